@@ -1,0 +1,164 @@
+"""Channel gains, stored per heard link so that sparse networks stay small."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from duderan.arrays import Floats, Indices, Ints
+from duderan.errors import InvalidInputError
+from duderan.parameters import Radio
+from duderan.ranges import as_integers, as_positions, check_number, check_shape, in_range
+from duderan.units import db_from_ratio, gain_from_loss
+
+Shape = tuple[int, int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The L links that are heard among K devices, M stations and N subchannels.
+
+    Build one with `from_positions`, `from_dense` or `from_links`. Gains are total linear power gains.
+    Links are sorted by device, then by station. Row L of each gain array is zero and stands for every pair
+    that is not heard, so ``ul_gain[link_of]`` is the dense K x M x N array.
+    """
+
+    link_of: Indices  # K x M
+    device: Ints  # L
+    station: Ints  # L
+    path_loss_db: Floats  # L
+    ul_gain: Floats  # (L + 1) x N
+    dl_gain: Floats  # (L + 1) x N
+
+    @property
+    def shape(self) -> Shape:
+        """Devices, stations, subchannels."""
+        return self.link_of.shape[0], self.link_of.shape[1], self.ul_gain.shape[1]
+
+    def dense_path_loss_db(self) -> Floats:
+        """K x M, with infinity where a pair is not heard."""
+        return np.append(self.path_loss_db, np.inf)[self.link_of]
+
+    @classmethod
+    def from_positions(
+        cls, device_position_m: ArrayLike, station_position_m: ArrayLike, radio: Radio
+    ) -> Self:
+        """Flat gains from distance alone, by the paper's equation 2 without shadowing."""
+        loss_db = radio.path_loss_db(distances_m(device_position_m, station_position_m))
+        return cls.from_dense((loss_db.shape[0], loss_db.shape[1], radio.subchannels), path_loss_db=loss_db)
+
+    @classmethod
+    def from_dense(
+        cls,
+        shape: Shape,
+        *,
+        path_loss_db: ArrayLike | None = None,
+        ul_gain: ArrayLike | None = None,
+        dl_gain: ArrayLike | None = None,
+    ) -> Self:
+        """From a K x M path loss and K x M x N gains. An infinite loss or a gain of 0 is not heard.
+
+        A missing gain is flat, from the path loss. A missing path loss comes from `ul_gain`'s mean.
+        """
+        check_number("radio.subchannels", shape[2], whole=True)
+        ul, dl = _checked_gains(shape, ul_gain, dl_gain)
+        if path_loss_db is not None:
+            loss_db = _checked("channel.path_loss_db", path_loss_db, shape[:2])
+        elif ul is not None:
+            loss_db = -db_from_ratio(ul.mean(axis=2))
+        else:
+            raise InvalidInputError("channel", "needs path_loss_db or ul_gain")
+        heard = np.isfinite(loss_db)
+        if not heard.all():
+            for gain in (ul, dl):
+                if gain is not None:
+                    heard |= gain.any(axis=2)
+        device, station = np.divmod(np.flatnonzero(heard), max(shape[1], 1))
+        return cls._assemble(shape, device, station, loss_db[heard], _rows(ul, heard), _rows(dl, heard))
+
+    @classmethod
+    def from_links(
+        cls,
+        shape: Shape,
+        device: ArrayLike,
+        station: ArrayLike,
+        path_loss_db: ArrayLike,
+        *,
+        ul_gain: ArrayLike | None = None,
+        dl_gain: ArrayLike | None = None,
+    ) -> Self:
+        """From L links in any order, with optional L x N gains. Other pairs are not heard."""
+        check_number("radio.subchannels", shape[2], whole=True)
+        count = as_integers("channel.device", device).size
+        devices = _checked_indices("channel.device", device, count, shape[0])
+        stations = _checked_indices("channel.station", station, count, shape[1])
+        loss_db = _checked("channel.path_loss_db", path_loss_db, (count,))
+        ul, dl = _checked_gains((count, shape[2]), ul_gain, dl_gain)
+        pairs = devices * shape[1] + stations
+        order = np.argsort(pairs, kind="stable")
+        repeats = order[1:][np.diff(pairs[order]) == 0]
+        if repeats.size:
+            raise InvalidInputError(
+                "channel.station", "is listed twice for one device", (int(repeats.min()),)
+            )
+        return cls._assemble(
+            shape, devices[order], stations[order], loss_db[order], _rows(ul, order), _rows(dl, order)
+        )
+
+    @classmethod
+    def _assemble(
+        cls, shape: Shape, device: Ints, station: Ints, loss_db: Floats, ul: Floats | None, dl: Floats | None
+    ) -> Self:
+        count = len(device)
+        link_of = np.full(shape[:2], count, np.uint32)
+        link_of[device, station] = np.arange(count)
+
+        def with_silent_row(gain: Floats | None) -> Floats:
+            rows = np.zeros((count + 1, shape[2]))
+            rows[:count] = gain_from_loss(loss_db)[:, None] if gain is None else gain
+            return rows
+
+        ul_rows = with_silent_row(ul)
+        dl_rows = ul_rows if ul is None and dl is None else with_silent_row(dl)
+        return cls(link_of, device, station, loss_db, ul_rows, dl_rows)
+
+
+def distances_m(device_position_m: ArrayLike, station_position_m: ArrayLike) -> Floats:
+    """K x M distances between points of 2 or 3 coordinates."""
+    devices = as_positions("devices.position_m", device_position_m)
+    stations = as_positions("stations.position_m", station_position_m)
+    squared = np.zeros((len(devices), len(stations)))
+    for axis in range(3):
+        squared += (devices[:, axis, None] - stations[:, axis]) ** 2
+    return np.sqrt(squared)
+
+
+def _checked(field: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = in_range(field, values)
+    if array.size == 0 and 0 in shape:  # an empty nested list has lost its other axes
+        return array.reshape(shape)
+    check_shape(field, array.shape, shape)
+    return array
+
+
+def _checked_gains(
+    shape: tuple[int, ...], ul_gain: ArrayLike | None, dl_gain: ArrayLike | None
+) -> tuple[Floats | None, Floats | None]:
+    return (
+        None if ul_gain is None else _checked("channel.ul_gain", ul_gain, shape),
+        None if dl_gain is None else _checked("channel.dl_gain", dl_gain, shape),
+    )
+
+
+def _checked_indices(field: str, values: ArrayLike, count: int, limit: int) -> Ints:
+    indices = as_integers(field, values)
+    check_shape(field, indices.shape, (count,))
+    outside = (indices < 0) | (indices >= limit)
+    if outside.any():
+        raise InvalidInputError(field, f"must be an index below {limit}", (int(outside.argmax()),))
+    return indices
+
+
+def _rows(gain: Floats | None, selection: np.ndarray) -> Floats | None:
+    return None if gain is None else gain[selection]

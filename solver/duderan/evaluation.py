@@ -1,0 +1,118 @@
+"""What an allocation comes to: latencies, rates, fairness and energy efficiency."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.allocation import Allocation
+from duderan.arrays import Bools, Floats
+from duderan.kernels.latency import measure_outcome
+from duderan.kernels.model import Problem
+from duderan.plan import Plan
+from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
+
+RATE_PERCENTILES = (10, 20, 50, 80, 90)
+
+
+class UnservedReason(StrEnum):
+    NO_COVERAGE = "no_coverage"
+    NO_CAPACITY = "no_capacity"
+    # Only when scoring a caller's allocation: there is room, but no slots that can carry data were given.
+    UNASSIGNED = "unassigned"
+
+
+class Latency(NamedTuple):
+    """Seconds for each device (equation 15); zero for a device that is not served."""
+
+    ul: Floats
+    compute: Floats
+    backhaul: Floats
+    dl: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.ul + self.compute + self.backhaul + self.dl
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Arrays have an entry for each device. One that is not served has rate 0, and NaN for anything in dB.
+
+    Figures over the whole network cover served devices, and are None if there are none.
+    """
+
+    allocation: Allocation
+    unserved: dict[int, UnservedReason]
+    latency_s: Latency
+    ul_rate_bps: Floats
+    dl_rate_bps: Floats
+    ul_sinr_db: Floats
+    dl_sinr_db: Floats
+    dl_power_dbm: Floats
+
+    @property
+    def served(self) -> Bools:
+        return self.allocation.served
+
+    @property
+    def sum_latency_s(self) -> float:
+        return float(self.latency_s.total.sum())
+
+    @property
+    def ul_power_w(self) -> float:
+        """Summed over devices."""
+        return float(watts_from_dbm(self.allocation.ul_power_dbm[self.served]).sum())
+
+    @property
+    def ul_energy_efficiency_bpj(self) -> float | None:
+        """Summed uplink rate over summed transmit power, in bits per joule."""
+        return float(self.ul_rate_bps.sum()) / self.ul_power_w if self.served.any() else None
+
+    @property
+    def jain_ul_latency(self) -> float | None:
+        return _jain_index(self.latency_s.ul[self.served])
+
+    @property
+    def jain_compute_latency(self) -> float | None:
+        return _jain_index(self.latency_s.compute[self.served])
+
+    @property
+    def ul_rate_percentiles_bps(self) -> dict[int, float] | None:
+        """The 10th, 20th, 50th, 80th and 90th, interpolated linearly."""
+        rates_bps = np.sort(self.ul_rate_bps[self.served])
+        if not rates_bps.size:
+            return None
+        # np.percentile gives the same, at ten times the cost.
+        position = np.array(RATE_PERCENTILES) / 100 * (len(rates_bps) - 1)
+        values = np.interp(position, np.arange(len(rates_bps)), rates_bps)
+        return dict(zip(RATE_PERCENTILES, values.tolist(), strict=True))
+
+
+def evaluate_plan(
+    problem: Problem, plan: Plan, allocation: Allocation, unserved: dict[int, UnservedReason]
+) -> Evaluation:
+    outcome = measure_outcome(problem, plan.ul, plan.dl)
+    served = allocation.served
+    sinr_db = np.where(served, db_from_ratio(outcome.sinr), np.nan)
+    return Evaluation(
+        allocation=allocation,
+        unserved=unserved,
+        latency_s=Latency(*outcome.latency_s),
+        ul_rate_bps=outcome.rate_bps[0],
+        dl_rate_bps=outcome.rate_bps[1],
+        ul_sinr_db=sinr_db[0],
+        dl_sinr_db=sinr_db[1],
+        dl_power_dbm=np.where(served, dbm_from_watts(plan.dl.power_w), np.nan),
+    )
+
+
+def _jain_index(values: Floats) -> float | None:
+    """1 when all are equal, down to 1 / n when one has it all."""
+    if not values.size:
+        return None
+    if not values.any():
+        return 1.0
+    scaled = values / values.max()
+    return min(float(scaled.sum() ** 2 / (len(scaled) * (scaled**2).sum())), 1.0)

@@ -1,0 +1,1 @@
+"""Compiled algorithms. They trust their input: `Network` has checked it."""

@@ -1,0 +1,96 @@
+"""Where compiled kernels are kept on disk.
+
+Numba's own cache misses edits to a callee in another file, and raises if it cannot write. This one is keyed
+by all of the compiled source, and falls back through several folders.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from types import FunctionType
+from typing import Self
+
+_KERNELS = Path(__file__).parent
+
+
+class Locator:
+    """Numba's cache locator interface."""
+
+    def __init__(self, function: FunctionType) -> None:
+        self._module = function.__module__
+
+    @classmethod
+    def from_function(cls, function: FunctionType, _file: str) -> Self:
+        return cls(function)
+
+    def ensure_cache_path(self) -> None:
+        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return _fingerprint()
+
+    def get_disambiguator(self) -> str:
+        return self._module
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first folder that can be written, filled from any read-only one before it."""
+    read_only: list[Path] = []
+    for root in _roots():
+        folder = root / f"kernels-{_fingerprint()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            read_only.append(folder)
+            continue
+        for source in read_only:
+            _copy_missing(source, folder)
+        return folder
+    return None
+
+
+@functools.cache
+def _fingerprint() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
+def _roots() -> Iterator[Path]:
+    for variable in ("DUDERAN_CACHE_DIR", "NUMBA_CACHE_DIR"):
+        if chosen := os.environ.get(variable):
+            yield Path(chosen)
+    yield _KERNELS / "__pycache__"
+    with contextlib.suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "duderan"
+    with contextlib.suppress(OSError):
+        yield _private_temporary_folder()
+
+
+def _private_temporary_folder() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else None
+    folder = Path(tempfile.gettempdir()) / f"duderan-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    # The cache holds pickles, so no other user may be able to write there.
+    status = folder.lstat()
+    if user is not None and (status.st_uid != user or status.st_mode & 0o022):
+        raise PermissionError(folder)
+    return folder
+
+
+def _copy_missing(source: Path, target: Path) -> None:
+    with contextlib.suppress(OSError):
+        for path in source.glob("*.nb[ci]"):
+            if not (target / path.name).exists():
+                # Renamed into place, because other workers are starting at the same moment.
+                partial = shutil.copyfile(path, target / f"{path.name}.{os.getpid()}")
+                partial.replace(target / path.name)

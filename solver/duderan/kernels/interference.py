@@ -1,0 +1,36 @@
+"""The floor that a signal must rise above: noise plus other cells' interference."""
+
+from duderan.arrays import Floats
+from duderan.kernels.jit import inline, inner
+from duderan.kernels.model import NOBODY, Links
+from duderan.kernels.slots import Slots
+
+
+@inner
+def measure_uplink_floor(links: Links, slots: Slots, floor_w: Floats) -> None:
+    """The floor in each of the M x N slots."""
+    for station in range(floor_w.shape[0]):
+        for subchannel in range(floor_w.shape[1]):
+            floor_w[station, subchannel] = links.air.noise_w
+    for device in range(len(slots.station)):
+        if slots.station[device] != NOBODY:
+            add_uplink_interference(links, slots, device, floor_w)
+
+
+@inline
+def add_uplink_interference(links: Links, slots: Slots, device: int, floor_w: Floats) -> None:
+    subchannel = slots.subchannel[device]
+    for link in range(links.first[device], links.first[device + 1]):
+        if links.station[link] != slots.station[device]:
+            floor_w[links.station[link], subchannel] += links.gain[link, subchannel] * slots.power_w[device]
+
+
+@inline
+def measure_downlink_floor(links: Links, slots: Slots, device: int, floor_w: Floats) -> None:
+    """The floor at one device on each subchannel."""
+    for subchannel in range(len(floor_w)):
+        floor_w[subchannel] = links.air.noise_w
+    for link in range(links.first[device], links.first[device + 1]):
+        holders, gain, power_w = slots.holder[links.station[link]], links.gain[link], links.full_power_w[link]
+        for subchannel in range(len(floor_w)):
+            floor_w[subchannel] += gain[subchannel] * power_w * (holders[subchannel] != NOBODY)

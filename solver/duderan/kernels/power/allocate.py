@@ -1,0 +1,71 @@
+"""Optimal powers across subchannels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.arrays import Bools, Floats
+from duderan.kernels.jit import inline, kernel
+from duderan.kernels.model import Problem
+from duderan.kernels.power.cochannel import Cochannel, gather, new_cochannel
+from duderan.kernels.power.newton import Iterate, minimise, new_iterate
+from duderan.kernels.power.trim import trim_to_cap
+from duderan.kernels.slots import Slots
+
+
+class Workspace(NamedTuple):
+    group: Cochannel
+    at: Iterate
+    lower_bound_s: Floats  # N; certified, on each subchannel's summed uplink latency
+
+
+def new_workspace(slots: Slots) -> Workspace:
+    stations, subchannels = slots.holder.shape
+    size = min(stations, len(slots.station))
+    return Workspace(new_cochannel(size), new_iterate(size), np.zeros(subchannels))
+
+
+@kernel
+def optimise_powers(problem: Problem, slots: Slots, chosen: Bools, work: Workspace) -> None:
+    """Set optimal powers on the chosen subchannels, starting from the present ones."""
+    group, at, air = work.group, work.at, problem.ul.air
+    for subchannel in range(len(chosen)):
+        if chosen[subchannel]:
+            size = gather(problem, slots, subchannel, group)
+            _start(group, size, at, slots)
+            objective, gap = minimise(group, size, at, air.max_nats)
+            work.lower_bound_s[subchannel] = max(objective - gap, 0.0) / air.bps_per_nat
+            _store(problem, group, size, at, slots)
+
+
+@kernel
+def trim_powers(problem: Problem, slots: Slots, work: Workspace) -> None:
+    """Lower powers that some other method chose to the least that keeps every rate."""
+    for subchannel in range(slots.holder.shape[1]):
+        size = gather(problem, slots, subchannel, work.group)
+        for member in range(size):
+            work.at.power_w[member] = slots.power_w[work.group.device[member]]
+        _store(problem, work.group, size, work.at, slots)
+
+
+@inline
+def _start(group: Cochannel, size: int, at: Iterate, slots: Slots) -> None:
+    """Raising all powers by one factor raises every SINR, so begin as high as the box allows."""
+    headroom = math.inf
+    for member in range(size):
+        at.log_power[member] = math.log(slots.power_w[group.device[member]])
+        headroom = min(headroom, group.high[member] - at.log_power[member])
+    for member in range(size):
+        raised = max(at.log_power[member] + headroom, group.low[member])
+        at.log_power[member] = raised if raised < group.high[member] - 1e-9 else group.high[member]
+        if group.bits[member] == 0:
+            at.log_power[member] = group.low[member]
+
+
+@inline
+def _store(problem: Problem, group: Cochannel, size: int, at: Iterate, slots: Slots) -> None:
+    if problem.ul.air.max_nats < math.inf:
+        trim_to_cap(group, size, at, problem.ul.air.max_nats)
+    for member in range(size):
+        slots.power_w[group.device[member]] = at.power_w[member]

@@ -1,0 +1,208 @@
+"""Projected Newton's method for one subchannel's powers, with a certificate of optimality.
+
+In log powers q the objective f = sum(bits / log(1 + SINR)) is convex, so its tangent plane bounds it below:
+f(q) - f* <= max over the box of grad f(q) . (q - y).
+
+A cap on spectral efficiency turns each term into bits * (1 / cap + max(0, excess)), where
+excess = 1 / log(1 + SINR) - 1 / cap. The method of multipliers rounds that kink: max(0, excess) becomes
+weight * excess with a weight between 0 and 1, which is again a lower bound. Without a cap every weight is 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.arrays import Floats, Ints
+from duderan.kernels.jit import inline
+from duderan.kernels.power.cochannel import Cochannel, floor_at
+from duderan.kernels.power.linear import solve_in_place
+
+RELATIVE_GAP = 1e-9
+_MAX_STEPS = 200
+_MAX_ROUNDS = 30
+_MAX_HALVINGS = 40
+_SUFFICIENT_FALL = 1e-4
+_ROUNDING = 1e-14
+# Adding this share of the gradient to the Hessian's diagonal bounds steps along flat directions.
+_DAMPING = 0.02
+_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 4.0, 1e6
+
+
+class Iterate(NamedTuple):
+    log_power: Floats
+    power_w: Floats
+    floor: Floats
+    multiplier: Floats
+    weight: Floats
+    excess: Floats
+    slope: Floats  # minus the derivative of a member's term by its log SINR
+    curvature: Floats  # the second derivative
+    gradient: Floats
+    origin: Floats  # where the line search starts
+    step: Floats  # over the free members
+    free: Ints
+    row_of: Ints  # each member's place among the free, or one past them
+    matrix: Floats
+
+
+def new_iterate(size: int) -> Iterate:
+    """Room for `size` devices."""
+    log_power, power_w, floor, multiplier, weight, excess, slope, curvature, gradient, origin, step = (
+        np.empty((11, size))
+    )
+    free, row_of = np.empty((2, size), np.int64)
+    matrix = np.empty((size + 1, size + 1))
+    return Iterate(
+        log_power,
+        power_w,
+        floor,
+        multiplier,
+        weight,
+        excess,
+        slope,
+        curvature,
+        gradient,
+        origin,
+        step,
+        free,
+        row_of,
+        matrix,
+    )
+
+
+@inline
+def minimise(group: Cochannel, size: int, at: Iterate, max_nats: float) -> tuple[float, float]:
+    """Move `at.log_power` to the optimum. Return the objective, and how far above the optimum it can be."""
+    for member in range(size):
+        at.multiplier[member] = 1.0
+    stiffness = _FIRST_STIFFNESS * (max_nats if max_nats < math.inf else 1.0)
+    max_stiffness = stiffness * _MAX_STIFFNESS
+    objective = gap = 0.0
+    for _ in range(_MAX_ROUNDS):
+        tangent_gap = _descend(group, size, at, 1 / max_nats, stiffness)
+        objective = kink_gap = 0.0
+        for member in range(size):
+            above_cap = max(at.excess[member], 0.0)
+            objective += group.bits[member] * (1 / max_nats + above_cap)
+            kink_gap += group.bits[member] * (above_cap - at.weight[member] * at.excess[member])
+            at.multiplier[member] = at.weight[member]
+        gap = tangent_gap + kink_gap
+        if kink_gap <= RELATIVE_GAP / 2 * objective:
+            break
+        stiffness = min(stiffness * _STIFFNESS_GROWTH, max_stiffness)
+    return objective, gap
+
+
+@inline
+def _descend(group: Cochannel, size: int, at: Iterate, least_inverse_nats: float, stiffness: float) -> float:
+    """Newton steps on the rounded objective. Return the gap to its tangent plane's minimum."""
+    value = _evaluate(group, size, at, least_inverse_nats, stiffness)
+    gap = _differentiate(group, size, at)
+    for _ in range(_MAX_STEPS):
+        if gap <= RELATIVE_GAP / 2 * value:
+            break
+        free_count = _choose_step(group, size, at)
+        length, before = 1.0, value
+        for _halving in range(_MAX_HALVINGS):
+            promised = _move(group, at, free_count, length)
+            value = _evaluate(group, size, at, least_inverse_nats, stiffness)
+            if value <= before * (1 + _ROUNDING) + _SUFFICIENT_FALL * min(promised, 0.0):
+                break
+            length /= 2
+        gap = _differentiate(group, size, at)
+    return gap
+
+
+@inline
+def _evaluate(group: Cochannel, size: int, at: Iterate, least_inverse_nats: float, stiffness: float) -> float:
+    for member in range(size):
+        at.power_w[member] = math.exp(at.log_power[member])
+    value = 0.0
+    for member in range(size):
+        floor = at.floor[member] = floor_at(group, at.power_w, member)
+        signal = group.own_gain[member] * at.power_w[member]
+        sinr = signal / floor
+        inverse_nats = 1 / (math.log(1 + sinr) if sinr > 1 else math.log1p(sinr))  # log is the faster
+        saturation = signal / (signal + floor)
+        excess = at.excess[member] = inverse_nats - least_inverse_nats
+        weight = at.weight[member] = min(max(at.multiplier[member] + stiffness * excess, 0.0), 1.0)
+        bits, fall = group.bits[member], saturation * inverse_nats**2
+        value += bits * (
+            least_inverse_nats + weight * excess - (weight - at.multiplier[member]) ** 2 / (2 * stiffness)
+        )
+        at.slope[member] = bits * weight * fall
+        at.curvature[member] = at.slope[member] * (2 * saturation * inverse_nats - 1 + saturation)
+        if 0 < weight < 1:
+            at.curvature[member] += bits * stiffness * fall**2
+    return value
+
+
+@inline
+def _differentiate(group: Cochannel, size: int, at: Iterate) -> float:
+    """Fill the gradient, and return the most that the tangent plane falls within the box."""
+    for member in range(size):
+        at.gradient[member] = -at.slope[member]
+    for member in range(size):
+        price = at.slope[member] / at.floor[member]
+        for entry in range(group.interferer_count[member]):
+            other = group.interferer[member, entry]
+            at.gradient[other] += price * group.cross_gain[member, entry] * at.power_w[other]
+    gap = 0.0
+    for member in range(size):
+        downhill_bound = group.low[member] if at.gradient[member] > 0 else group.high[member]
+        gap += at.gradient[member] * (at.log_power[member] - downhill_bound)
+    return gap
+
+
+@inline
+def _choose_step(group: Cochannel, size: int, at: Iterate) -> int:
+    """Newton's step over the members that no bound holds. Return how many those are."""
+    free_count = 0
+    for member in range(size):
+        log_power, gradient = at.log_power[member], at.gradient[member]
+        at.origin[member], at.row_of[member] = log_power, size
+        if log_power > group.low[member] if gradient > 0 else log_power < group.high[member]:
+            at.free[free_count], at.row_of[member], at.step[free_count] = member, free_count, -gradient
+            free_count += 1
+    for row in range(free_count):
+        for column in range(free_count):
+            at.matrix[row, column] = 0.0
+    for member in range(size):
+        _add_hessian(group, at, member)
+    for row in range(free_count):
+        at.matrix[row, row] += _DAMPING * abs(at.step[row]) + _ROUNDING * at.matrix[row, row] + 1e-300
+    solve_in_place(at.matrix, at.step, free_count)
+    return free_count
+
+
+@inline
+def _add_hessian(group: Cochannel, at: Iterate, member: int) -> None:
+    """One member's term. Entries of held members land in a spare row and column, which saves a test."""
+    slope, curvature, own = at.slope[member], at.curvature[member], at.row_of[member]
+    per_floor, count = 1 / at.floor[member], group.interferer_count[member]
+    at.matrix[own, own] += curvature
+    for entry in range(count):
+        other = group.interferer[member, entry]
+        row, share = at.row_of[other], group.cross_gain[member, entry] * at.power_w[other] * per_floor
+        at.matrix[own, row] -= curvature * share
+        at.matrix[row, own] -= curvature * share
+        at.matrix[row, row] += slope * share
+        scale = (curvature - slope) * share * per_floor
+        for second in range(count):
+            another = group.interferer[member, second]
+            at.matrix[row, at.row_of[another]] += (
+                scale * group.cross_gain[member, second] * at.power_w[another]
+            )
+
+
+@inline
+def _move(group: Cochannel, at: Iterate, free_count: int, length: float) -> float:
+    """Go along the step, within the box. Return the change that the gradient promises."""
+    promised = 0.0
+    for row in range(free_count):
+        member = at.free[row]
+        target = at.origin[member] + length * at.step[row]
+        at.log_power[member] = min(max(target, group.low[member]), group.high[member])
+        promised += at.gradient[member] * (at.log_power[member] - at.origin[member])
+    return promised

@@ -1,0 +1,157 @@
+"""Student-project allocation (Algorithm 1): devices are students, slots projects, stations lecturers.
+
+This is the student-oriented algorithm of Abraham, Irving and Manlove. Preference lists are never built: a
+deletion only ever removes the tail of a station's or a slot's list, so a cut-off rank for each says it all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.arrays import Bools, Floats, Ints
+from duderan.kernels.interference import add_uplink_interference, measure_uplink_floor
+from duderan.kernels.jit import inline, inner, kernel
+from duderan.kernels.model import NOBODY, Links, Problem, is_usable, rate_bps
+from duderan.kernels.slots import Slots, best_free_subchannel, place, vacate
+
+
+class Preferences(NamedTuple):
+    path_loss_db: Floats  # L; a device lists the slots of its nearest stations
+    candidate_stations: int
+    rank: Ints  # 2 x K; each device's place in the list of a small cell (row 0) and of a macro (row 1)
+    tier: Ints  # M; the row of `rank` that each station uses
+    quota: Ints  # M; beyond the locked devices
+
+
+class Market(NamedTuple):
+    candidates: Ints  # K x M_k links
+    vacancies: Ints  # M
+    slot_cutoff: Ints  # M x N; devices ranked here or later are deleted from the slot's list
+    station_cutoff: Ints  # M
+
+
+@kernel
+def match_stably(links: Links, slots: Slots, admitted: Bools, preferences: Preferences) -> None:
+    """The device-optimal stable matching. Devices whose lists run out are left without a slot."""
+    devices = len(admitted)
+    market = Market(
+        np.full((devices, preferences.candidate_stations), NOBODY),
+        preferences.quota.copy(),
+        np.full(slots.holder.shape, devices),
+        np.full(len(slots.room), devices),
+    )
+    for device in range(devices):
+        if slots.locked[device]:
+            market.slot_cutoff[slots.station[device], slots.subchannel[device]] = 0
+        else:
+            _list_nearest(links, preferences.path_loss_db, device, market.candidates[device])
+    for device in range(devices):
+        proposer = device if admitted[device] and not slots.locked[device] else NOBODY
+        while proposer != NOBODY:
+            proposer = _propose(links, slots, preferences, market, proposer)
+
+
+@kernel
+def place_unmatched(problem: Problem, slots: Slots, admitted: Bools, order: Ints) -> None:
+    """Put each device that SPA left out where it adds least: its own uplink plus the station's compute."""
+    links = problem.ul
+    floor_w = np.empty(slots.holder.shape)
+    measure_uplink_floor(links, slots, floor_w)
+    load, cycles = np.zeros(len(slots.room)), np.zeros(len(slots.room))
+    for device in range(len(admitted)):
+        if slots.station[device] != NOBODY:
+            load[slots.station[device]] += 1
+            cycles[slots.station[device]] += problem.cpu_cycles[device]
+    for device in order:
+        if not admitted[device] or slots.station[device] != NOBODY:
+            continue
+        best_link, best_subchannel, least_s = NOBODY, NOBODY, np.inf
+        for link in range(links.first[device], links.first[device + 1]):
+            station = links.station[link]
+            added_s = (cycles[station] + (load[station] + 1) * problem.cpu_cycles[device]) / problem.cpu_hz[
+                station
+            ]
+            subchannel = best_free_subchannel(links, slots, link, floor_w[station])
+            if subchannel != NOBODY:
+                sinr = (
+                    links.gain[link, subchannel] * links.default_power_w[link] / floor_w[station, subchannel]
+                )
+                added_s += links.bits[device] / rate_bps(links.air, sinr)
+                if added_s < least_s:
+                    best_link, best_subchannel, least_s = link, subchannel, added_s
+        if best_link != NOBODY:
+            place(links, slots, best_link, best_subchannel)
+            add_uplink_interference(links, slots, device, floor_w)
+            load[slots.station[device]] += 1
+            cycles[slots.station[device]] += problem.cpu_cycles[device]
+
+
+@inner
+def _list_nearest(links: Links, path_loss_db: Floats, device: int, nearest: Ints) -> None:
+    """Fill `nearest` with the device's links of lowest path loss, by insertion. Ties go to the earlier."""
+    for link in range(links.first[device], links.first[device + 1]):
+        position = len(nearest)
+        while position and (
+            nearest[position - 1] == NOBODY or path_loss_db[link] < path_loss_db[nearest[position - 1]]
+        ):
+            if position < len(nearest):
+                nearest[position] = nearest[position - 1]
+            position -= 1
+        if position < len(nearest):
+            nearest[position] = link
+
+
+@inline
+def _propose(links: Links, slots: Slots, preferences: Preferences, market: Market, device: int) -> int:
+    """Let a device take the head of its list. Return whoever is rejected in consequence, or NOBODY."""
+    link, subchannel = _head_of_list(links, preferences, market, device)
+    if link == NOBODY:
+        return NOBODY
+    station = links.station[link]
+    rank = preferences.rank[preferences.tier[station]]
+    rejected: int = slots.holder[station, subchannel]
+    if rejected != NOBODY:
+        vacate(slots, rejected)
+    place(links, slots, link, subchannel)
+    market.slot_cutoff[station, subchannel] = rank[device]
+    if rejected == NOBODY:
+        if market.vacancies[station] > 0:
+            market.vacancies[station] -= 1
+        else:
+            rejected = _worst_holder(slots, station, rank)
+            vacate(slots, rejected)
+    if market.vacancies[station] == 0:
+        market.station_cutoff[station] = rank[_worst_holder(slots, station, rank)] + 1
+    return rejected
+
+
+@inline
+def _head_of_list(links: Links, preferences: Preferences, market: Market, device: int) -> tuple[int, int]:
+    """The best slot by interference-free SNR that has not been deleted. Ties go to the earlier slot."""
+    best_link, best_subchannel, best_signal_w = NOBODY, NOBODY, 0.0
+    for link in market.candidates[device]:
+        if link == NOBODY:
+            break
+        station = links.station[link]
+        rank = preferences.rank[preferences.tier[station], device]
+        if rank >= market.station_cutoff[station] or preferences.quota[station] == 0:
+            continue
+        for subchannel in range(links.gain.shape[1]):
+            signal_w = links.gain[link, subchannel] * links.default_power_w[link]
+            is_better = signal_w > best_signal_w or (signal_w == best_signal_w and link < best_link)
+            if (
+                is_better
+                and rank < market.slot_cutoff[station, subchannel]
+                and is_usable(links, link, subchannel)
+            ):
+                best_link, best_subchannel, best_signal_w = link, subchannel, signal_w
+    return best_link, best_subchannel
+
+
+@inline
+def _worst_holder(slots: Slots, station: int, rank: Ints) -> int:
+    worst = NOBODY
+    for device in slots.holder[station]:
+        if device != NOBODY and not slots.locked[device] and (worst == NOBODY or rank[device] > rank[worst]):
+            worst = device
+    return worst

@@ -1,0 +1,145 @@
+"""The values that each input may take, and the checks that hold inputs to them.
+
+The ranges are far wider than any radio network needs. They catch wrong units and keep every result finite.
+"""
+
+import math
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from duderan.arrays import Floats, Ints
+from duderan.errors import InvalidInputError
+
+
+class Range(NamedTuple):
+    """A closed interval, and the likely cause of a value outside it."""
+
+    low: float
+    high: float
+    hint: str = ""
+
+    def complaint(self, value: float) -> str:
+        bounds = f"at least {self.low:g}" if self.high == math.inf else f"from {self.low:g} to {self.high:g}"
+        return f"must be {bounds}, not {value:g}" + (f"; {self.hint}" if self.hint else "")
+
+
+_IN_DBM = "powers are in dBm, not in watts or milliwatts"
+_GAIN = Range(0, 1, "gains are linear power ratios such as 1e-9, not dB")
+_POSITION = Range(-1e9, 1e9)
+_BIAS = Range(-100, 100)
+_QUOTA_FACTOR = Range(1e-6, 1e6)
+_COUNT = Range(0, 1e9)
+
+RANGES = {
+    "backhaul_bps": Range(1, 1e18),
+    "radio.subchannels": Range(1, 4096),
+    "radio.subchannel_bandwidth_hz": Range(1, 1e11),
+    "radio.noise_density_dbm_hz": Range(-250, -30, "thermal noise is -174 dBm/Hz"),
+    "radio.carrier_hz": Range(3e7, 1e13, "the carrier is in hertz: 2 GHz is 2e9"),
+    "radio.path_loss_exponent": Range(1, 10),
+    "radio.min_snr_db": Range(-200, 200),
+    "radio.fpc_p0_dbm": Range(-202, 60),
+    "radio.fpc_alpha": Range(0, 1),
+    "radio.snr_gap_db": Range(0, 40),
+    "radio.max_spectral_efficiency": Range(0.01, 100, "it is in bit/s/Hz"),
+    "matching.candidate_stations": Range(1, 1e9),
+    "matching.macro_quota_factor": _QUOTA_FACTOR,
+    "matching.small_quota_factor": _QUOTA_FACTOR,
+    "stations.position_m": _POSITION,
+    "stations.max_power_dbm": Range(-60, 90, _IN_DBM),
+    "stations.cpu_hz": Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9"),
+    "stations.dl_bias_db": _BIAS,
+    "stations.ul_bias_db": _BIAS,
+    "stations.max_devices": _COUNT,
+    "devices.position_m": _POSITION,
+    "devices.input_bits": Range(0, 1e18),
+    "devices.output_bits": Range(0, 1e18),
+    "devices.cpu_cycles": Range(0, 1e22),
+    "devices.max_power_dbm": Range(-100, 60, _IN_DBM),
+    "devices.min_power_dbm": Range(-150, 60, _IN_DBM),
+    "channel.path_loss_db": Range(
+        0, math.inf, "path loss is positive; a negative value is likely an RSRP in dBm"
+    ),
+    "channel.ul_gain": _GAIN,
+    "channel.dl_gain": _GAIN,
+    "allocation.ul_power_dbm": Range(-150, 60, _IN_DBM),
+    "budget_ms": Range(0, 1e9),
+    "max_steps": Range(0, 1e15),
+    "seed": Range(0, 2**63 - 1),
+    "handover_cost_s": Range(0, 1e12),
+    "scenario.macros": _COUNT,
+    "scenario.small_cells": _COUNT,
+    "scenario.devices": _COUNT,
+    "scenario.area_km2": Range(1e-6, 1e6),
+    "scenario.shadowing_db": Range(0, 30),
+    "scenario.strongest_links": Range(1, 1e9),
+    "scenario.small_dl_bias_db": _BIAS,
+    "scenario.small_ul_bias_db": _BIAS,
+}
+
+
+def check_number(field: str, value: float, *, whole: bool = False) -> None:
+    """Raise unless `value` is a number within the range of `field`."""
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer) if whole else Real):
+        kind = "an integer" if whole else "a number"
+        raise InvalidInputError(field, f"must be {kind}, not {type(value).__name__}")
+    allowed = RANGES[field]
+    if not allowed.low <= value <= allowed.high:
+        raise InvalidInputError(field, allowed.complaint(value))
+
+
+def as_floats(field: str, values: ArrayLike) -> Floats:
+    """A C-ordered copy that the caller can no longer change."""
+    try:
+        return np.array(values, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidInputError(field, "must be numbers in rows of equal length") from None
+
+
+def in_range(field: str, values: ArrayLike) -> Floats:
+    """A copy of `values`, all of which lie within the range of `field`."""
+    array, allowed = as_floats(field, values), RANGES[field]
+    if array.size and not allowed.low <= array.min() <= array.max() <= allowed.high:
+        outside = ~((array >= allowed.low) & (array <= allowed.high))
+        index = tuple(map(int, np.unravel_index(outside.argmax(), array.shape)))
+        raise InvalidInputError(field, allowed.complaint(array[index]), index)
+    return array
+
+
+def per_item(field: str, values: ArrayLike, count: int) -> Floats:
+    """`count` values within the range of `field`. A single number stands for all."""
+    array = in_range(field, values)
+    if array.ndim == 0:
+        return np.full(count, array)
+    check_shape(field, array.shape, (count,))
+    return array
+
+
+def as_integers(field: str, values: ArrayLike) -> Ints:
+    array = as_floats(field, values)
+    if not ((array == np.round(array)) & (np.abs(array) <= 2**53)).all():
+        raise InvalidInputError(field, "must be whole numbers")
+    return array.astype(np.int64)
+
+
+def check_shape(field: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if found != expected:
+        hint = "; it looks transposed" if sorted(found) == sorted(expected) else ""
+        raise InvalidInputError(field, f"must have shape {list(expected)}, not {list(found)}{hint}")
+
+
+def as_positions(field: str, position_m: ArrayLike, count: int | None = None) -> Floats:
+    """Rows of x, y and height. A missing height is 0."""
+    array = in_range(field, position_m)
+    if array.size == 0:
+        array = array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or count not in (None, len(array)):
+        raise InvalidInputError(
+            field, f"must be a row of 2 or 3 numbers for each, not shape {list(array.shape)}"
+        )
+    padded = np.zeros((len(array), 3))
+    padded[:, : array.shape[1]] = array
+    return padded

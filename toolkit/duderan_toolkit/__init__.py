@@ -1,0 +1,1 @@
+"""Tools around the controller: its command, client, emulated RAN, load test and studies."""
