@@ -6,5 +6,4 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-# Unsigned, so that compiled code skips the test for negative indices.
-Indices = NDArray[np.uint32]
+LinkTable = NDArray[np.int32]

@@ -9,9 +9,8 @@ import numpy as np
 
 from duderan.allocation import NO_STATION, Allocation
 from duderan.arrays import Bools, Floats, Ints
-from duderan.evaluation import Evaluation, UnservedReason, evaluate_plan
-from duderan.kernels.admission import find_admissible, find_covered
-from duderan.kernels.augment import new_paths
+from duderan.evaluation import Evaluation, UnservedReason
+from duderan.kernels.admission import admit, find_covered
 from duderan.kernels.model import Links, Problem
 from duderan.network import Network
 from duderan.plan import Plan
@@ -108,7 +107,7 @@ def evaluate(network: Network, allocation: Allocation | None = None) -> Audit:
         *_power_violations(network, allocation),
     ]
     violations.sort(key=lambda violation: violation.device)
-    return Audit(evaluate_plan(problem, plan, as_scored, unserved), tuple(violations))
+    return Audit(Evaluation(as_scored, unserved, plan.outcome(problem), plan.dl.power_w), tuple(violations))
 
 
 def _plan_as_given(network: Network, ul: _Claims, dl: _Claims, scored: Bools) -> Plan:
@@ -128,8 +127,7 @@ def _reasons(network: Network, problem: Problem, scored: Allocation) -> dict[int
     resume(problem, held, scored, scored.served)
     if network.locked is not None:
         held.ul.locked[:] = held.dl.locked[:] = network.locked
-    paths = new_paths(len(covered)), new_paths(len(covered))
-    has_room = find_admissible(problem, covered & ~scored.served, held.ul, held.dl, *paths)
+    has_room = admit(problem, np.flatnonzero(covered & ~scored.served), held.ul, held.dl, True)
     reasons = UnservedReason.NO_COVERAGE, UnservedReason.NO_CAPACITY, UnservedReason.UNASSIGNED
     return {
         device: reasons[int(covered[device]) + int(has_room[device])]

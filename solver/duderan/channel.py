@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duderan.arrays import Floats, Indices, Ints
+from duderan.arrays import Floats, LinkTable, Ints
 from duderan.errors import InvalidInputError
 from duderan.parameters import Radio
 from duderan.ranges import as_integers, as_positions, check_number, check_shape, in_range
@@ -15,7 +15,7 @@ from duderan.units import db_from_ratio, gain_from_loss
 Shape = tuple[int, int, int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Channel:
     """The L links that are heard among K devices, M stations and N subchannels.
 
@@ -24,12 +24,17 @@ class Channel:
     that is not heard, so ``ul_gain[link_of]`` is the dense K x M x N array.
     """
 
-    link_of: Indices  # K x M
+    link_of: LinkTable  # K x M
+    first_link: Ints  # K + 1; device k has the links from first_link[k] up to first_link[k + 1]
     device: Ints  # L
     station: Ints  # L
     path_loss_db: Floats  # L
     ul_gain: Floats  # (L + 1) x N
     dl_gain: Floats  # (L + 1) x N
+
+    def __init__(self) -> None:
+        # Kernels trust these arrays to fit each other.
+        raise TypeError("build a Channel with from_positions, from_dense or from_links")
 
     @property
     def shape(self) -> Shape:
@@ -111,7 +116,7 @@ class Channel:
         cls, shape: Shape, device: Ints, station: Ints, loss_db: Floats, ul: Floats | None, dl: Floats | None
     ) -> Self:
         count = len(device)
-        link_of = np.full(shape[:2], count, np.uint32)
+        link_of = np.full(shape[:2], count, np.int32)
         link_of[device, station] = np.arange(count)
 
         def with_silent_row(gain: Floats | None) -> Floats:
@@ -121,7 +126,17 @@ class Channel:
 
         ul_rows = with_silent_row(ul)
         dl_rows = ul_rows if ul is None and dl is None else with_silent_row(dl)
-        return cls(link_of, device, station, loss_db, ul_rows, dl_rows)
+        channel = cls.__new__(cls)
+        vars(channel).update(
+            link_of=link_of,
+            first_link=np.searchsorted(device, np.arange(shape[0] + 1)),
+            device=device,
+            station=station,
+            path_loss_db=loss_db,
+            ul_gain=ul_rows,
+            dl_gain=dl_rows,
+        )
+        return channel
 
 
 def distances_m(device_position_m: ArrayLike, station_position_m: ArrayLike) -> Floats:

@@ -1,16 +1,15 @@
 """What an allocation comes to: latencies, rates, fairness and energy efficiency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from duderan.allocation import Allocation
 from duderan.arrays import Bools, Floats
-from duderan.kernels.latency import measure_outcome
-from duderan.kernels.model import Problem
-from duderan.plan import Plan
+from duderan.kernels.latency import Outcome
 from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
 
 RATE_PERCENTILES = (10, 20, 50, 80, 90)
@@ -45,20 +44,40 @@ class Evaluation:
 
     allocation: Allocation
     unserved: dict[int, UnservedReason]
-    latency_s: Latency
-    ul_rate_bps: Floats
-    dl_rate_bps: Floats
-    ul_sinr_db: Floats
-    dl_sinr_db: Floats
-    dl_power_dbm: Floats
+    _outcome: Outcome = field(repr=False)
+    _dl_power_w: Floats = field(repr=False)
 
     @property
+    def latency_s(self) -> Latency:
+        return Latency(*self._outcome.latency_s)
+
+    @property
+    def ul_rate_bps(self) -> Floats:
+        return np.asarray(self._outcome.rate_bps[0])
+
+    @property
+    def dl_rate_bps(self) -> Floats:
+        return np.asarray(self._outcome.rate_bps[1])
+
+    @property
+    def ul_sinr_db(self) -> Floats:
+        return np.where(self.served, db_from_ratio(self._outcome.sinr[0]), np.nan)
+
+    @property
+    def dl_sinr_db(self) -> Floats:
+        return np.where(self.served, db_from_ratio(self._outcome.sinr[1]), np.nan)
+
+    @property
+    def dl_power_dbm(self) -> Floats:
+        return np.where(self.served, dbm_from_watts(self._dl_power_w), np.nan)
+
+    @cached_property
     def served(self) -> Bools:
         return self.allocation.served
 
     @property
     def sum_latency_s(self) -> float:
-        return float(self.latency_s.total.sum())
+        return self._outcome.sum_latency_s
 
     @property
     def ul_power_w(self) -> float:
@@ -88,24 +107,6 @@ class Evaluation:
         position = np.array(RATE_PERCENTILES) / 100 * (len(rates_bps) - 1)
         values = np.interp(position, np.arange(len(rates_bps)), rates_bps)
         return dict(zip(RATE_PERCENTILES, values.tolist(), strict=True))
-
-
-def evaluate_plan(
-    problem: Problem, plan: Plan, allocation: Allocation, unserved: dict[int, UnservedReason]
-) -> Evaluation:
-    outcome = measure_outcome(problem, plan.ul, plan.dl)
-    served = allocation.served
-    sinr_db = np.where(served, db_from_ratio(outcome.sinr), np.nan)
-    return Evaluation(
-        allocation=allocation,
-        unserved=unserved,
-        latency_s=Latency(*outcome.latency_s),
-        ul_rate_bps=outcome.rate_bps[0],
-        dl_rate_bps=outcome.rate_bps[1],
-        ul_sinr_db=sinr_db[0],
-        dl_sinr_db=sinr_db[1],
-        dl_power_dbm=np.where(served, dbm_from_watts(plan.dl.power_w), np.nan),
-    )
 
 
 def _jain_index(values: Floats) -> float | None:

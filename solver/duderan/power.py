@@ -6,7 +6,7 @@ import numpy as np
 
 from duderan.arrays import Bools
 from duderan.kernels.model import Problem
-from duderan.kernels.power.allocate import new_workspace, optimise_powers, trim_powers
+from duderan.kernels.power.allocate import optimise_powers, trim_powers
 from duderan.kernels.slots import Slots, copy_of
 from duderan.kernels.swaps import swap_until_stable
 
@@ -28,29 +28,29 @@ class PowerAllocator:
 
     def __init__(self, problem: Problem, slots: Slots, method: PowerMethod = PowerMethod.NEWTON) -> None:
         self._problem, self._slots, self._method = problem, slots, method
-        self._work = new_workspace(slots)
+        self._lower_bound_s = np.zeros(slots.holder.shape[1])
 
     @property
     def lower_bound_s(self) -> float:
-        return float(self._work.lower_bound_s.sum())
+        return float(self._lower_bound_s.sum())
 
     def optimise(self, subchannels: Bools) -> None:
         if self._method is PowerMethod.NEWTON:
-            optimise_powers(self._problem, self._slots, subchannels, self._work)
+            optimise_powers(self._problem, self._slots, subchannels, self._lower_bound_s)
             return
         from duderan.paper_power import optimise_powers_as_in_paper  # importing cvxpy takes a second
 
         optimise_powers_as_in_paper(self._problem, self._slots, subchannels)
-        trim_powers(self._problem, self._slots, self._work)
+        trim_powers(self._problem, self._slots)
         # The paper's method has no certificate of its own, so Newton's supplies the bound.
-        optimise_powers(self._problem, copy_of(self._slots), subchannels, self._work)
+        optimise_powers(self._problem, copy_of(self._slots), subchannels, self._lower_bound_s)
 
     def alternate_with_swaps(self) -> None:
         """The loop of the paper's Figure 2. It ends with optimal powers and no swap-blocking pair."""
         changed = every_subchannel(self._slots)
         self.optimise(changed)
         for _ in range(_MAX_ROUNDS):
-            changed = swap_until_stable(self._problem.ul, self._slots, changed)
+            changed, _, _ = swap_until_stable(self._problem.ul, self._slots, changed)
             if not changed.any():
                 return
             self.optimise(changed)

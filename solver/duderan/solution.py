@@ -63,17 +63,14 @@ class Solution:
 
 
 class Stopwatch:
-    """Times a solve and its stages."""
-
     def __init__(self) -> None:
         self._started_s = time.perf_counter()
         self._last_lap_ms = 0.0
-        self.stages: list[Stage] = []
 
     def elapsed_ms(self) -> float:
         return 1000 * (time.perf_counter() - self._started_s)
 
-    def lap(self, name: str, latency_s: float) -> None:
-        now_ms = self.elapsed_ms()
-        self.stages.append(Stage(name, latency_s, now_ms - self._last_lap_ms))
-        self._last_lap_ms = now_ms
+    def lap_ms(self) -> float:
+        """The time since the last lap."""
+        before_ms, self._last_lap_ms = self._last_lap_ms, self.elapsed_ms()
+        return self._last_lap_ms - before_ms

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from duderan.arrays import Bools, Ints
-from duderan.kernels.augment import Paths, find_path, follow_path
-from duderan.kernels.jit import inner, kernel
+from duderan.arrays import Bools, Floats, Ints
+from duderan.kernels.augment import Paths, find_path, follow_path, new_paths
+from duderan.kernels.jit import allocating, inline, inner, kernel
 from duderan.kernels.model import NOBODY, Links, Problem, is_usable
 from duderan.kernels.slots import Slots, vacate
 
@@ -19,38 +19,42 @@ def find_covered(problem: Problem) -> Bools:
 
 
 @kernel
-def admit(problem: Problem, order: Ints, ul: Slots, dl: Slots, ul_paths: Paths, dl_paths: Paths) -> Bools:
-    """Admit each device of `order` for which room can be made in both directions.
-
-    The slots come with the locks and any others already held. They end as proof that all admitted devices fit.
-    """
-    admitted = np.zeros(len(ul.station), np.bool_)
-    for device in order:
-        ul_found, ul_link, ul_subchannel = _find_room(problem.ul, ul, device, ul_paths)
-        dl_found, dl_link, dl_subchannel = _find_room(problem.dl, dl, device, dl_paths)
-        if ul_found and dl_found:
-            admitted[device] = True
-            follow_path(problem.ul, ul, ul_link, ul_subchannel, ul_paths)
-            follow_path(problem.dl, dl, dl_link, dl_subchannel, dl_paths)
-        else:
-            _release(ul, device, ul_paths)
-            _release(dl, device, dl_paths)
-    return admitted
+def least_per_device(links: Links, per_link: Floats) -> Floats:
+    least = np.full(len(links.bits), np.inf)
+    for link in range(len(per_link)):
+        least[links.device[link]] = min(least[links.device[link]], per_link[link])
+    return least
 
 
 @kernel
-def find_admissible(
-    problem: Problem, devices: Bools, ul: Slots, dl: Slots, ul_paths: Paths, dl_paths: Paths
-) -> Bools:
-    """Which of the marked devices could be admitted, each on its own."""
-    admissible = np.zeros(len(devices), np.bool_)
-    for device in range(len(devices)):
-        if devices[device] and _find_room(problem.ul, ul, device, ul_paths)[0]:
-            admissible[device] = _find_room(problem.dl, dl, device, dl_paths)[0]
-    return admissible
+def admit(problem: Problem, order: Ints, held_ul: Slots, held_dl: Slots, each_alone: bool) -> Bools:
+    """Admit each device of `order` for which room can be made in both directions, beside the slots held.
+
+    With `each_alone`, a device that is admitted takes no room from those after it.
+    """
+    admitted = np.zeros(len(held_ul.station), np.bool_)
+    ul, dl = _scratch_copy(held_ul), _scratch_copy(held_dl)
+    ul_paths, dl_paths = new_paths(len(admitted)), new_paths(len(admitted))
+    for device in order:
+        ul_found, ul_link, ul_subchannel = _find_room(problem.ul, ul, device, ul_paths)
+        dl_found, dl_link, dl_subchannel = _find_room(problem.dl, dl, device, dl_paths)
+        admitted[device] = ul_found and dl_found
+        if not admitted[device]:
+            _release(ul, device, ul_paths)
+            _release(dl, device, dl_paths)
+        elif not each_alone:
+            follow_path(problem.ul, ul, ul_link, ul_subchannel, ul_paths)
+            follow_path(problem.dl, dl, dl_link, dl_subchannel, dl_paths)
+    return admitted
 
 
-@inner
+@allocating
+def _scratch_copy(slots: Slots) -> Slots:
+    station, subchannel, power_w, locked, holder, room = slots
+    return Slots(station.copy(), subchannel.copy(), power_w.copy(), locked, holder.copy(), room.copy())
+
+
+@inline
 def _has_usable_slot(links: Links, device: int) -> bool:
     for link in range(links.first[device], links.first[device + 1]):
         for subchannel in range(links.gain.shape[1]):
@@ -59,10 +63,17 @@ def _has_usable_slot(links: Links, device: int) -> bool:
     return False
 
 
-@inner
+@inline
 def _find_room(links: Links, slots: Slots, device: int, paths: Paths) -> tuple[bool, int, int]:
+    """Whether there is room, and the end of the path to it."""
     if slots.station[device] != NOBODY:
         return True, NOBODY, NOBODY
+    # Any slot proves the point. Filling each station from the top finds one at the first try.
+    for link in range(links.first[device], links.first[device + 1]):
+        top = slots.room[links.station[link]] - 1
+        if top >= 0 and slots.holder[links.station[link], top] == NOBODY and is_usable(links, link, top):
+            paths.displacer[device] = NOBODY
+            return True, link, top
     link, subchannel = find_path(links, slots, device, paths)
     return link != NOBODY, link, subchannel
 

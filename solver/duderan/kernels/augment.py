@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Bools, Ints
-from duderan.kernels.jit import inline, inner, kernel
+from duderan.kernels.jit import allocating, inline, inner, kernel
 from duderan.kernels.model import NOBODY, Links, is_usable
 from duderan.kernels.slots import Slots, place
 
@@ -19,14 +19,20 @@ class Paths(NamedTuple):
     displacer_subchannel: Ints  # K
 
 
+@allocating
 def new_paths(devices: int) -> Paths:
-    queue, displacer, subchannel = np.empty((3, devices), np.int64)
-    return Paths(queue, np.zeros(devices, np.bool_), displacer, subchannel)
+    return Paths(
+        np.empty(devices, np.int64),
+        np.zeros(devices, np.bool_),
+        np.empty(devices, np.int64),
+        np.empty(devices, np.int64),
+    )
 
 
 @kernel
-def place_remaining(links: Links, slots: Slots, admitted: Bools, paths: Paths) -> None:
+def place_remaining(links: Links, slots: Slots, admitted: Bools) -> None:
     """Give a slot to each admitted device that has none. Admission has shown that there is a way."""
+    paths = new_paths(len(admitted))
     for device in range(len(admitted)):
         if admitted[device] and slots.station[device] == NOBODY:
             link, subchannel = find_path(links, slots, device, paths)

@@ -1,37 +1,63 @@
-"""The three ways in which a function is compiled."""
+"""The ways in which a function is compiled."""
 
+import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
 
 import numba
 
 from duderan.kernels.cache import Locator, cache_folder
+from duderan.kernels.indexing import KernelCompiler
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Division by zero gives infinity, as in NumPy, which spares a test on every division.
-_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
-# Without Numba's runtime a function cannot allocate, and does not count references to every array in a tuple.
-_INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+_COMMON = {
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},
+    "pipeline_class": KernelCompiler,
+}
+_PRIVATE = {**_COMMON, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """An entry point: called from Python, and cached on disk with all that it calls."""
+    """An entry point: called from Python alone, and cached on disk with all that it calls.
+
+    Every call must pass the types of the first, by position. Numba would otherwise work them out each time,
+    which for tuples of arrays takes longer than most kernels run.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
     others = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
     try:
-        compiled = numba.njit(function, cache=cache_folder() is not None, nogil=True, **_COMMON)
+        dispatcher = numba.njit(function, cache=cache_folder() is not None, nogil=True, **_COMMON)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = others
-    return cast("Callable[Arguments, Result]", compiled)
+    compiled: Callable[..., Result] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> Result:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast("Callable[Arguments, Result]", call)
+
+
+def allocating(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A step of a kernel that makes arrays. Python cannot call it."""
+    return cast("Callable[Arguments, Result]", numba.njit(function, **_PRIVATE))
 
 
 def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """A step of a kernel. It allocates nothing, and Python cannot call it."""
-    return cast("Callable[Arguments, Result]", numba.njit(function, **_INNER))
+    """A step of a kernel that makes no arrays, and so need not count references to those that it is given."""
+    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, **_PRIVATE))
 
 
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An `inner` function in a hot loop, where passing its tuples would cost more than running it."""
-    return cast("Callable[Arguments, Result]", numba.njit(function, forceinline=True, **_INNER))
+    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, forceinline=True, **_PRIVATE))

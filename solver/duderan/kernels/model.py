@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from duderan.arrays import Floats, Indices, Ints
+from duderan.arrays import Floats, Ints, LinkTable
 from duderan.kernels.jit import inline
 
 NOBODY = -1
@@ -22,7 +22,7 @@ class Air(NamedTuple):
 class Links(NamedTuple):
     """One direction of the L heard links, sorted by device."""
 
-    of: Indices  # K x M; L where not heard
+    of: LinkTable  # K x M; L where not heard
     first: Ints  # K + 1; device k's links are first[k] up to first[k + 1]
     device: Ints  # L
     station: Ints  # L
@@ -46,7 +46,7 @@ class Problem(NamedTuple):
 
 @inline
 def link_between(links: Links, device: int, station: int) -> int:
-    """As a signed integer, like every other link index, so that no function is compiled twice."""
+    """Widened to 64 bits, like every other link index, so that no function is compiled twice."""
     link: int = links.of[device, station] + 0
     return link
 
@@ -57,12 +57,17 @@ def is_usable(links: Links, link: int, subchannel: int) -> bool:
 
 
 @inline
-def rate_bps(air: Air, sinr: float) -> float:
-    return air.bps_per_nat * min(air.max_nats, math.log1p(sinr / air.snr_gap))
+def received_w(links: Links, device: int, station: int, subchannel: int, power_w: float) -> float:
+    """What arrives between a device and a station, whichever of them sends."""
+    arriving_w: float = links.gain[links.of[device, station], subchannel] * power_w
+    return arriving_w
 
 
 @inline
-def cross_link(links: Links, device: int, station: int, other_device: int, other_station: int) -> int:
-    """The link over which the other pair's transmitter reaches the first pair's receiver."""
-    link: int = links.of[other_device, station] if links.is_uplink else links.of[device, other_station]
-    return link
+def shannon_nats(sinr: float) -> float:
+    return math.log(1 + sinr) if sinr > 0.1 else math.log1p(sinr)  # log is the faster, log1p the more exact
+
+
+@inline
+def rate_bps(air: Air, sinr: float) -> float:
+    return air.bps_per_nat * min(air.max_nats, shannon_nats(sinr / air.snr_gap))

@@ -18,14 +18,22 @@ class Slots(NamedTuple):
     room: Ints  # M; how many more devices each station may take
 
 
-def empty_slots(devices: int, capacity: Ints, subchannels: int) -> Slots:
-    return Slots(
-        station=np.full(devices, NOBODY),
-        subchannel=np.full(devices, NOBODY),
-        power_w=np.zeros(devices),
-        locked=np.zeros(devices, np.bool_),
-        holder=np.full((len(capacity), subchannels), NOBODY),
-        room=capacity.copy(),
+@kernel
+def empty_slots(
+    devices: int, max_devices: Ints, subchannels: int
+) -> tuple[Ints, Ints, Floats, Bools, Ints, Ints]:
+    """The fields of `Slots`. Numba returns a plain tuple faster than a named one."""
+    room = max_devices.copy()
+    for station in range(len(room)):
+        room[station] = min(room[station], subchannels)
+    holder = np.full((len(room), subchannels), NOBODY)
+    return (
+        np.full(devices, NOBODY),
+        np.full(devices, NOBODY),
+        np.zeros(devices),
+        np.zeros(devices, np.bool_),
+        holder,
+        room,
     )
 
 
@@ -84,11 +92,10 @@ def best_free_subchannel(links: Links, slots: Slots, link: int, floor_w: Floats)
 
 @inline
 def list_holders(slots: Slots, subchannel: int, members: Ints) -> int:
-    """Write a subchannel's devices to `members`, in order of station, and count them."""
+    """Write a subchannel's devices to `members`, which has room for M, and count them."""
     count = 0
     for station in range(len(slots.room)):
         device = slots.holder[station, subchannel]
-        if device != NOBODY:
-            members[count] = device
-            count += 1
+        members[count] = device
+        count += device != NOBODY  # without a branch, which would often be mispredicted
     return count

@@ -4,28 +4,33 @@ This is the student-oriented algorithm of Abraham, Irving and Manlove. Preferenc
 deletion only ever removes the tail of a station's or a slot's list, so a cut-off rank for each says it all.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.kernels.interference import add_uplink_interference, measure_uplink_floor
-from duderan.kernels.jit import inline, inner, kernel
+from duderan.kernels.jit import inline, kernel
 from duderan.kernels.model import NOBODY, Links, Problem, is_usable, rate_bps
 from duderan.kernels.slots import Slots, best_free_subchannel, place, vacate
 
 
 class Preferences(NamedTuple):
     path_loss_db: Floats  # L; a device lists the slots of its nearest stations
+    is_macro: Bools  # M
+    lightest_first: Ints  # K; a small cell's list
+    heaviest_first: Ints  # K; a macro's list
     candidate_stations: int
-    rank: Ints  # 2 x K; each device's place in the list of a small cell (row 0) and of a macro (row 1)
-    tier: Ints  # M; the row of `rank` that each station uses
-    quota: Ints  # M; beyond the locked devices
+    small_quota_factor: float
+    macro_quota_factor: float
 
 
 class Market(NamedTuple):
+    rank: Ints  # 2 x K; each device's place in the list of a small cell (row 0) and of a macro (row 1)
+    tier: Ints  # M; the row of `rank` that each station uses
     candidates: Ints  # K x M_k links
-    vacancies: Ints  # M
+    vacancies: Ints  # M; what is left of the quota
     slot_cutoff: Ints  # M x N; devices ranked here or later are deleted from the slot's list
     station_cutoff: Ints  # M
 
@@ -33,22 +38,21 @@ class Market(NamedTuple):
 @kernel
 def match_stably(links: Links, slots: Slots, admitted: Bools, preferences: Preferences) -> None:
     """The device-optimal stable matching. Devices whose lists run out are left without a slot."""
-    devices = len(admitted)
+    devices, stations = len(admitted), len(slots.room)
     market = Market(
+        np.empty((2, devices), np.int64),
+        np.empty(stations, np.int64),
         np.full((devices, preferences.candidate_stations), NOBODY),
-        preferences.quota.copy(),
+        np.empty(stations, np.int64),
         np.full(slots.holder.shape, devices),
-        np.full(len(slots.room), devices),
+        np.empty(stations, np.int64),
     )
-    for device in range(devices):
-        if slots.locked[device]:
-            market.slot_cutoff[slots.station[device], slots.subchannel[device]] = 0
-        else:
-            _list_nearest(links, preferences.path_loss_db, device, market.candidates[device])
+    _set_quotas(admitted, preferences, market.vacancies)
+    _open_market(links, slots, preferences, market)
     for device in range(devices):
         proposer = device if admitted[device] and not slots.locked[device] else NOBODY
         while proposer != NOBODY:
-            proposer = _propose(links, slots, preferences, market, proposer)
+            proposer = _propose(links, slots, market, proposer)
 
 
 @kernel
@@ -86,7 +90,44 @@ def place_unmatched(problem: Problem, slots: Slots, admitted: Bools, order: Ints
             cycles[slots.station[device]] += problem.cpu_cycles[device]
 
 
-@inner
+@inline
+def _set_quotas(admitted: Bools, preferences: Preferences, quota: Ints) -> None:
+    """nu K / M for each station, scaled up until there is a place for every device."""
+    devices, summed_factors = 0, 0.0
+    for is_admitted in admitted:
+        devices += is_admitted
+    for is_macro in preferences.is_macro:
+        summed_factors += preferences.macro_quota_factor if is_macro else preferences.small_quota_factor
+    for station in range(len(quota)):
+        factor = (
+            preferences.macro_quota_factor
+            if preferences.is_macro[station]
+            else preferences.small_quota_factor
+        )
+        # The allowance keeps 4.000000000000001 from becoming 5.
+        quota[station] = max(math.ceil(factor * devices / min(len(quota), summed_factors) - 1e-9), 1)
+
+
+@inline
+def _open_market(links: Links, slots: Slots, preferences: Preferences, market: Market) -> None:
+    """Locked devices keep their slots off the market, and count towards the quotas."""
+    devices = len(slots.station)
+    for device in range(devices):
+        market.rank[0, preferences.lightest_first[device]] = market.rank[
+            1, preferences.heaviest_first[device]
+        ] = device
+        if slots.locked[device]:
+            market.slot_cutoff[slots.station[device], slots.subchannel[device]] = 0
+            market.vacancies[slots.station[device]] -= 1
+        else:
+            _list_nearest(links, preferences.path_loss_db, device, market.candidates[device])
+    for station in range(len(slots.room)):
+        market.tier[station] = preferences.is_macro[station]
+        market.vacancies[station] = min(market.vacancies[station], slots.room[station])
+        market.station_cutoff[station] = devices if market.vacancies[station] > 0 else 0
+
+
+@inline
 def _list_nearest(links: Links, path_loss_db: Floats, device: int, nearest: Ints) -> None:
     """Fill `nearest` with the device's links of lowest path loss, by insertion. Ties go to the earlier."""
     for link in range(links.first[device], links.first[device + 1]):
@@ -102,13 +143,13 @@ def _list_nearest(links: Links, path_loss_db: Floats, device: int, nearest: Ints
 
 
 @inline
-def _propose(links: Links, slots: Slots, preferences: Preferences, market: Market, device: int) -> int:
+def _propose(links: Links, slots: Slots, market: Market, device: int) -> int:
     """Let a device take the head of its list. Return whoever is rejected in consequence, or NOBODY."""
-    link, subchannel = _head_of_list(links, preferences, market, device)
+    link, subchannel = _head_of_list(links, market, device)
     if link == NOBODY:
         return NOBODY
     station = links.station[link]
-    rank = preferences.rank[preferences.tier[station]]
+    rank = market.rank[market.tier[station]]
     rejected: int = slots.holder[station, subchannel]
     if rejected != NOBODY:
         vacate(slots, rejected)
@@ -126,15 +167,15 @@ def _propose(links: Links, slots: Slots, preferences: Preferences, market: Marke
 
 
 @inline
-def _head_of_list(links: Links, preferences: Preferences, market: Market, device: int) -> tuple[int, int]:
+def _head_of_list(links: Links, market: Market, device: int) -> tuple[int, int]:
     """The best slot by interference-free SNR that has not been deleted. Ties go to the earlier slot."""
     best_link, best_subchannel, best_signal_w = NOBODY, NOBODY, 0.0
     for link in market.candidates[device]:
         if link == NOBODY:
             break
         station = links.station[link]
-        rank = preferences.rank[preferences.tier[station], device]
-        if rank >= market.station_cutoff[station] or preferences.quota[station] == 0:
+        rank = market.rank[market.tier[station], device]
+        if rank >= market.station_cutoff[station]:
             continue
         for subchannel in range(links.gain.shape[1]):
             signal_w = links.gain[link, subchannel] * links.default_power_w[link]

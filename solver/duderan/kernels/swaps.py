@@ -8,7 +8,7 @@ import numpy as np
 from duderan.arrays import Bools, Floats, Ints
 from duderan.kernels.interference import add_uplink_interference
 from duderan.kernels.jit import inline, inner, kernel
-from duderan.kernels.model import NOBODY, Links, is_usable, link_between, rate_bps
+from duderan.kernels.model import NOBODY, Links, is_usable, link_between, rate_bps, received_w, shannon_nats
 from duderan.kernels.slots import Slots, list_holders
 
 # A swap must gain this much, relatively, so that ties end.
@@ -22,14 +22,14 @@ class Uplink(NamedTuple):
     signal_w: Floats  # K
     latency_s: Floats  # K
     subchannel_latency_s: Floats  # N
-    members: Ints  # N x M
-    member_count: Ints  # N
+    members: Ints  # M; scratch space
 
 
 @kernel
-def swap_until_stable(links: Links, slots: Slots, unsettled: Bools) -> Bools:
-    """Remove every swap-blocking pair, and return which subchannels changed. Devices keep their powers.
+def swap_until_stable(links: Links, slots: Slots, unsettled: Bools) -> tuple[Bools, float, float]:
+    """Remove every swap-blocking pair. Devices keep their powers.
 
+    Return which subchannels changed, and the summed uplink latency before and after.
     Pairs of subchannels that are both outside `unsettled` are known not to block.
     """
     devices, (stations, subchannels) = len(slots.station), slots.holder.shape
@@ -38,15 +38,14 @@ def swap_until_stable(links: Links, slots: Slots, unsettled: Bools) -> Bools:
         np.empty(devices),
         np.empty(devices),
         np.empty(subchannels),
-        np.empty((subchannels, stations), np.int64),
-        np.empty(subchannels, np.int64),
+        np.empty(stations, np.int64),
     )
     # Times count swaps. A device looks again only at subchannels that changed since it last looked.
     changed_at, looked_at = np.empty(subchannels, np.int64), np.zeros(devices, np.int64)
     for subchannel in range(subchannels):
         _measure(links, slots, uplink, subchannel)
         changed_at[subchannel] = unsettled[subchannel]
-    now, pass_started_at = 1, 0
+    before_s, now, pass_started_at = uplink.subchannel_latency_s.sum(), 1, 0
     while now > pass_started_at:
         pass_started_at = now
         for device in range(devices):
@@ -56,41 +55,39 @@ def swap_until_stable(links: Links, slots: Slots, unsettled: Bools) -> Bools:
     changed = np.empty(subchannels, np.bool_)
     for subchannel in range(subchannels):
         changed[subchannel] = changed_at[subchannel] > 1
-    return changed
+    return changed, before_s, uplink.subchannel_latency_s.sum()
 
 
 @inline
 def _swap_device(
     links: Links, slots: Slots, uplink: Uplink, device: int, changed_at: Ints, since: int, now: int
 ) -> int:
-    station = slots.station[device]
+    """Make each swap that blocks (Definition 6): the movers gain rate, and their subchannels' latency falls."""
+    station, own = slots.station[device], slots.subchannel[device]
     gain, floor_w = links.gain[link_between(links, device, station)], uplink.floor_w[station]
-    own = slots.subchannel[device]
-    to_beat = gain[own] / floor_w[own]
+    to_beat, leaving_s = gain[own] / floor_w[own], math.nan
     for wanted in range(len(changed_at)):
         # Most subchannels are simply worse, and this test is the cheapest.
         if gain[wanted] <= to_beat * floor_w[wanted] or max(changed_at[own], changed_at[wanted]) <= since:
             continue
-        if _seems_to_block(links, slots, uplink, device, wanted) and _try_swap(
-            links, slots, uplink, station, own, wanted
+        partner = slots.holder[station, wanted]
+        if partner != NOBODY:
+            if not _gains_rate(links, slots, uplink, partner, own):
+                continue
+            change_s = _change_s(links, slots, uplink, station, own, partner, math.inf)
+        else:
+            if math.isnan(leaving_s):
+                leaving_s = _change_s(links, slots, uplink, station, own, partner, math.inf)
+            change_s = leaving_s
+        if (
+            _gains_rate(links, slots, uplink, device, wanted)
+            and _change_s(links, slots, uplink, station, wanted, device, -change_s) < -change_s
+            and _try_swap(links, slots, uplink, station, own, wanted)
         ):
             now += 1
             changed_at[own] = changed_at[wanted] = now
-            own, to_beat = wanted, gain[wanted] / floor_w[wanted]
+            own, to_beat, leaving_s = wanted, gain[wanted] / floor_w[wanted], math.nan
     return now
-
-
-@inline
-def _seems_to_block(links: Links, slots: Slots, uplink: Uplink, device: int, wanted: int) -> bool:
-    """Definition 6: each mover gains rate, and the two subchannels' summed latency falls."""
-    own, partner = slots.subchannel[device], slots.holder[slots.station[device], wanted]
-    if not _gains_rate(links, slots, uplink, device, wanted):
-        return False
-    if partner != NOBODY and (slots.locked[partner] or not _gains_rate(links, slots, uplink, partner, own)):
-        return False
-    change_s = _change_s(links, slots, uplink, own, device, partner)
-    change_s += _change_s(links, slots, uplink, wanted, partner, device)
-    return change_s < 0
 
 
 @inline
@@ -100,38 +97,52 @@ def _gains_rate(links: Links, slots: Slots, uplink: Uplink, device: int, wanted:
     sinr = uplink.signal_w[device] / uplink.floor_w[station, slots.subchannel[device]] * (1 + _LEAST_GAIN)
     if links.gain[link, wanted] * slots.power_w[device] <= sinr * uplink.floor_w[station, wanted]:
         return False
-    is_capped = links.air.max_nats < math.inf and math.log1p(sinr / links.air.snr_gap) >= links.air.max_nats
-    return not is_capped and is_usable(links, link, wanted)
+    is_capped = links.air.max_nats < math.inf and shannon_nats(sinr / links.air.snr_gap) >= links.air.max_nats
+    return not is_capped and not slots.locked[device] and is_usable(links, link, wanted)
 
 
 @inline
-def _change_s(links: Links, slots: Slots, uplink: Uplink, subchannel: int, leaver: int, joiner: int) -> float:
-    """The change in a subchannel's summed latency when one slot's holder is replaced. Either may be NOBODY."""
-    change_s = 0.0
+def _change_s(
+    links: Links, slots: Slots, uplink: Uplink, station: int, subchannel: int, joiner: int, enough_s: float
+) -> float:
+    """The change in a subchannel's summed latency if `joiner`, who may be NOBODY, takes over this slot.
+
+    It stops early once the change is sure to exceed `enough_s`.
+    """
+    leaver, change_s = slots.holder[station, subchannel], 0.0
+    if leaver != NOBODY:
+        change_s -= uplink.latency_s[leaver]
+        for link in range(links.first[leaver], links.first[leaver + 1]):
+            victim = slots.holder[links.station[link], subchannel]
+            if victim != NOBODY and victim != leaver:
+                rise_w = -links.gain[link, subchannel] * slots.power_w[leaver]
+                if joiner != NOBODY:
+                    rise_w += received_w(
+                        links, joiner, links.station[link], subchannel, slots.power_w[joiner]
+                    )
+                change_s += _suffering_s(links, slots, uplink, victim, rise_w)
     if joiner != NOBODY:
-        station = slots.station[joiner]
-        sinr = _received_w(links, slots, joiner, station, subchannel) / uplink.floor_w[station, subchannel]
-        change_s += links.bits[joiner] / rate_bps(links.air, sinr)
-    for position in range(uplink.member_count[subchannel]):
-        member = uplink.members[subchannel, position]
-        if member == leaver:
-            change_s -= uplink.latency_s[leaver]
-            continue
-        station = slots.station[member]
-        rise_w = _received_w(links, slots, joiner, station, subchannel)
-        rise_w -= _received_w(links, slots, leaver, station, subchannel)
-        if rise_w != 0:
-            floor_w = max(uplink.floor_w[station, subchannel] + rise_w, links.air.noise_w)
-            latency_s = links.bits[member] / rate_bps(links.air, uplink.signal_w[member] / floor_w)
-            change_s += latency_s - uplink.latency_s[member]
+        signal_w = received_w(links, joiner, station, subchannel, slots.power_w[joiner])
+        change_s += links.bits[joiner] / rate_bps(links.air, signal_w / uplink.floor_w[station, subchannel])
+        for link in range(links.first[joiner], links.first[joiner + 1]):
+            if change_s > enough_s:
+                break
+            victim = slots.holder[links.station[link], subchannel]
+            if victim != NOBODY and (
+                leaver == NOBODY or links.of[leaver, links.station[link]] == len(links.station)
+            ):
+                rise_w = links.gain[link, subchannel] * slots.power_w[joiner]
+                change_s += _suffering_s(links, slots, uplink, victim, rise_w)
     return change_s
 
 
 @inline
-def _received_w(links: Links, slots: Slots, device: int, station: int, subchannel: int) -> float:
-    return (
-        0.0 if device == NOBODY else links.gain[links.of[device, station], subchannel] * slots.power_w[device]
+def _suffering_s(links: Links, slots: Slots, uplink: Uplink, victim: int, rise_w: float) -> float:
+    floor_w = max(uplink.floor_w[slots.station[victim], slots.subchannel[victim]] + rise_w, links.air.noise_w)
+    change_s: float = (
+        links.bits[victim] / rate_bps(links.air, uplink.signal_w[victim] / floor_w) - uplink.latency_s[victim]
     )
+    return change_s
 
 
 @inner
@@ -159,8 +170,8 @@ def _exchange(links: Links, slots: Slots, uplink: Uplink, station: int, first: i
 
 @inline
 def _measure(links: Links, slots: Slots, uplink: Uplink, subchannel: int) -> None:
-    members = uplink.members[subchannel]
-    count = uplink.member_count[subchannel] = list_holders(slots, subchannel, members)
+    members = uplink.members
+    count = list_holders(slots, subchannel, members)
     for station in range(len(slots.room)):
         uplink.floor_w[station, subchannel] = links.air.noise_w
     for position in range(count):
@@ -169,7 +180,9 @@ def _measure(links: Links, slots: Slots, uplink: Uplink, subchannel: int) -> Non
     for position in range(count):
         device = members[position]
         station = slots.station[device]
-        signal_w = uplink.signal_w[device] = _received_w(links, slots, device, station, subchannel)
+        signal_w = uplink.signal_w[device] = received_w(
+            links, device, station, subchannel, slots.power_w[device]
+        )
         uplink.latency_s[device] = links.bits[device] / rate_bps(
             links.air, signal_w / uplink.floor_w[station, subchannel]
         )

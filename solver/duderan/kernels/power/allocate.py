@@ -1,12 +1,9 @@
 """Optimal powers across subchannels."""
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from duderan.arrays import Bools, Floats
-from duderan.kernels.jit import inline, kernel
+from duderan.kernels.jit import allocating, inline, kernel
 from duderan.kernels.model import Problem
 from duderan.kernels.power.cochannel import Cochannel, gather, new_cochannel
 from duderan.kernels.power.newton import Iterate, minimise, new_iterate
@@ -14,39 +11,34 @@ from duderan.kernels.power.trim import trim_to_cap
 from duderan.kernels.slots import Slots
 
 
-class Workspace(NamedTuple):
-    group: Cochannel
-    at: Iterate
-    lower_bound_s: Floats  # N; certified, on each subchannel's summed uplink latency
-
-
-def new_workspace(slots: Slots) -> Workspace:
-    stations, subchannels = slots.holder.shape
-    size = min(stations, len(slots.station))
-    return Workspace(new_cochannel(size), new_iterate(size), np.zeros(subchannels))
-
-
 @kernel
-def optimise_powers(problem: Problem, slots: Slots, chosen: Bools, work: Workspace) -> None:
-    """Set optimal powers on the chosen subchannels, starting from the present ones."""
-    group, at, air = work.group, work.at, problem.ul.air
+def optimise_powers(problem: Problem, slots: Slots, chosen: Bools, lower_bound_s: Floats) -> None:
+    """Set optimal powers on the chosen subchannels, and certified bounds on their summed uplink latency."""
+    (group, at), air = _new_workspace(slots), problem.ul.air
     for subchannel in range(len(chosen)):
         if chosen[subchannel]:
             size = gather(problem, slots, subchannel, group)
             _start(group, size, at, slots)
             objective, gap = minimise(group, size, at, air.max_nats)
-            work.lower_bound_s[subchannel] = max(objective - gap, 0.0) / air.bps_per_nat
+            lower_bound_s[subchannel] = max(objective - gap, 0.0) / air.bps_per_nat
             _store(problem, group, size, at, slots)
 
 
 @kernel
-def trim_powers(problem: Problem, slots: Slots, work: Workspace) -> None:
+def trim_powers(problem: Problem, slots: Slots) -> None:
     """Lower powers that some other method chose to the least that keeps every rate."""
+    group, at = _new_workspace(slots)
     for subchannel in range(slots.holder.shape[1]):
-        size = gather(problem, slots, subchannel, work.group)
+        size = gather(problem, slots, subchannel, group)
         for member in range(size):
-            work.at.power_w[member] = slots.power_w[work.group.device[member]]
-        _store(problem, work.group, size, work.at, slots)
+            at.power_w[member] = slots.power_w[group.device[member]]
+        _store(problem, group, size, at, slots)
+
+
+@allocating
+def _new_workspace(slots: Slots) -> tuple[Cochannel, Iterate]:
+    size = min(len(slots.room), len(slots.station))
+    return new_cochannel(size, len(slots.room)), new_iterate(size)
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Floats, Ints
-from duderan.kernels.jit import inline
+from duderan.kernels.jit import allocating, inline
 from duderan.kernels.model import Problem
 from duderan.kernels.slots import Slots, list_holders
 
@@ -24,10 +24,11 @@ class Cochannel(NamedTuple):
     cross_gain: Floats  # square, beside `interferer`
 
 
-def new_cochannel(size: int) -> Cochannel:
+@allocating
+def new_cochannel(size: int, stations: int) -> Cochannel:
     """Room for `size` devices."""
     return Cochannel(
-        np.empty(size, np.int64),
+        np.empty(stations, np.int64),
         np.empty(size),
         np.empty(size),
         np.empty(size),

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Floats, Ints
-from duderan.kernels.jit import inline
+from duderan.kernels.jit import allocating, inline
+from duderan.kernels.model import shannon_nats
 from duderan.kernels.power.cochannel import Cochannel, floor_at
 from duderan.kernels.power.linear import solve_in_place
 
@@ -46,28 +47,24 @@ class Iterate(NamedTuple):
     matrix: Floats
 
 
+@allocating
 def new_iterate(size: int) -> Iterate:
     """Room for `size` devices."""
-    log_power, power_w, floor, multiplier, weight, excess, slope, curvature, gradient, origin, step = (
-        np.empty((11, size))
-    )
-    free, row_of = np.empty((2, size), np.int64)
-    matrix = np.empty((size + 1, size + 1))
     return Iterate(
-        log_power,
-        power_w,
-        floor,
-        multiplier,
-        weight,
-        excess,
-        slope,
-        curvature,
-        gradient,
-        origin,
-        step,
-        free,
-        row_of,
-        matrix,
+        log_power=np.empty(size),
+        power_w=np.empty(size),
+        floor=np.empty(size),
+        multiplier=np.empty(size),
+        weight=np.empty(size),
+        excess=np.empty(size),
+        slope=np.empty(size),
+        curvature=np.empty(size),
+        gradient=np.empty(size),
+        origin=np.empty(size),
+        step=np.empty(size),
+        free=np.empty(size, np.int64),
+        row_of=np.empty(size, np.int64),
+        matrix=np.empty((size + 1, size + 1)),
     )
 
 
@@ -123,7 +120,7 @@ def _evaluate(group: Cochannel, size: int, at: Iterate, least_inverse_nats: floa
         floor = at.floor[member] = floor_at(group, at.power_w, member)
         signal = group.own_gain[member] * at.power_w[member]
         sinr = signal / floor
-        inverse_nats = 1 / (math.log(1 + sinr) if sinr > 1 else math.log1p(sinr))  # log is the faster
+        inverse_nats = 1 / shannon_nats(sinr)
         saturation = signal / (signal + floor)
         excess = at.excess[member] = inverse_nats - least_inverse_nats
         weight = at.weight[member] = min(max(at.multiplier[member] + stiffness * excess, 0.0), 1.0)
