@@ -18,9 +18,8 @@ from duderan.nodes import Devices, Stations
 from duderan.parameters import Matching, Radio
 from duderan.power import PowerMethod
 from duderan.scenario import Scenario
-from duderan.schemes import solve
+from duderan.schemes import solve, warm_up
 from duderan.solution import Scheme, Solution, StopReason
-from duderan.warmup import warm_up
 
 __version__ = "1.0.0"
 

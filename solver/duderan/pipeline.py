@@ -15,6 +15,7 @@ class Result(NamedTuple):
     outcome: Outcome
     stages: tuple[Stage, ...]
     ul_lower_bound_s: float | None = None  # certified for the plan's slots, if its powers are optimised
+    power_pass_ms: float = 0.0  # what optimising every subchannel's powers took
 
 
 def run_paper_scheme(
@@ -35,9 +36,11 @@ def run_paper_scheme(
 
     spa_ms = watch.lap_ms()
     _, spa_ul_s, swap_ul_s = swap_until_stable(problem.ul, plan.ul, every_subchannel(plan.ul))
-    swap_ms, lower_bound_s = watch.lap_ms(), None
+    swap_ms, lower_bound_s, power_pass_ms = watch.lap_ms(), None, 0.0
     if scheme is Scheme.SPA_SM_OPA:
         powers = PowerAllocator(problem, plan.ul, power_method)
+        powers.optimise(every_subchannel(plan.ul))
+        power_pass_ms = watch.elapsed_ms() - spa_ms - swap_ms
         powers.alternate_with_swaps()
         lower_bound_s = powers.lower_bound_s
     outcome = plan.outcome(problem)
@@ -48,4 +51,4 @@ def run_paper_scheme(
     ]
     if scheme is Scheme.SPA_SM_OPA:
         stages.append(Stage("power", outcome.sum_latency_s, watch.lap_ms()))
-    return Result(plan, outcome, tuple(stages), lower_bound_s)
+    return Result(plan, outcome, tuple(stages), lower_bound_s, power_pass_ms)

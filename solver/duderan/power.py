@@ -46,9 +46,8 @@ class PowerAllocator:
         optimise_powers(self._problem, copy_of(self._slots), subchannels, self._lower_bound_s)
 
     def alternate_with_swaps(self) -> None:
-        """The loop of the paper's Figure 2. It ends with optimal powers and no swap-blocking pair."""
+        """The loop of the paper's Figure 2, from optimal powers. It ends with optimal powers and no swap-blocking pair."""
         changed = every_subchannel(self._slots)
-        self.optimise(changed)
         for _ in range(_MAX_ROUNDS):
             changed, _, _ = swap_until_stable(self._problem.ul, self._slots, changed)
             if not changed.any():

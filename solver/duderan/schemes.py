@@ -1,14 +1,21 @@
 """The library's front door: one call for all six schemes."""
 
+import dataclasses
+import functools
 from enum import StrEnum
 from typing import TypeVar
 
+import numpy as np
+
+from duderan.allocation import Allocation
 from duderan.association import Association
 from duderan.errors import InvalidInputError
 from duderan.evaluation import Evaluation, UnservedReason
 from duderan.network import Network
 from duderan.pipeline import Result, run_paper_scheme
 from duderan.power import PowerMethod
+from duderan.scenario import Scenario
+from duderan.search import SearchOptions, search
 from duderan.solution import Scheme, Solution, StopReason, Stopwatch
 
 Choice = TypeVar("Choice", bound=StrEnum)
@@ -34,24 +41,51 @@ def solve(
         _choose("scheme", Scheme, scheme),
         _choose("power_method", PowerMethod, power_method),
     )
+    options = SearchOptions(budget_ms, max_steps, seed, handover_cost_s)
+    load_kernels(scheme)
+    return _solve(network, scheme, power_method, options)
+
+
+@functools.cache
+def load_kernels(scheme: Scheme) -> None:
+    """Compile a scheme's kernels, or load them from disk, so that no budget or timing includes it."""
+    network = Scenario(devices=6, small_cells=2).generate()
+    current = Allocation(*np.tile([np.zeros(6), np.arange(6)], (2, 1)))
+    running = dataclasses.replace(network, current=current, locked=np.arange(6) == 0)
+    _solve(running, scheme, PowerMethod.NEWTON, SearchOptions(None, 1000, 0, 0.0))
+
+
+def _solve(network: Network, scheme: Scheme, power_method: PowerMethod, options: SearchOptions) -> Solution:
     watch = Stopwatch()
     association = Association(network)
-    result = run_paper_scheme(association, scheme, power_method, watch)
-    stop_reason, steps = StopReason.CONVERGED, 0
-
+    if scheme is Scheme.JOINT:
+        paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, watch)
+        result, stop_reason, steps = search(association, paper, options, watch)
+    else:
+        result, stop_reason, steps = (
+            run_paper_scheme(association, scheme, power_method, watch),
+            StopReason.CONVERGED,
+            0,
+        )
     allocation = result.plan.allocation(network.devices)
     handovers = 0 if network.current is None else allocation.handovers_from(network.current)
     return Solution(
         scheme=scheme,
         evaluation=Evaluation(allocation, _unserved(association), result.outcome, result.plan.dl.power_w),
         handovers=handovers,
-        handover_cost_s=float(handovers * handover_cost_s),
+        handover_cost_s=float(handovers * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
         stop_reason=stop_reason,
         power_gap=_power_gap(result),
         stages=result.stages,
         steps=steps,
         elapsed_ms=watch.elapsed_ms(),
     )
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the disk cache, so that no later call has to."""
+    for scheme in Scheme:
+        load_kernels(scheme)
 
 
 def _unserved(association: Association) -> dict[int, UnservedReason]:

@@ -1,0 +1,126 @@
+"""The middle of a round: trying other stations for the bidders.
+
+A move is priced in stages, from the cheapest bound to the full reassignment, and dropped at the first that
+exceeds its allowance.
+"""
+
+import math
+
+from duderan.kernels.jit import inline
+from duderan.kernels.model import NOBODY
+from duderan.kernels.search.auction import Auction, cost_of, least_net_cost, net_cost, restore, save, seat
+from duderan.kernels.search.ledger import Move, book, station_change_s
+from duderan.kernels.search.numerics import below, exponential, random_bits, uniform
+from duderan.kernels.search.tickets import TICKETS
+from duderan.kernels.search.way import MOST_BIDS, Way, Window, bid_for
+
+DRAWS = 1024  # random numbers that a round's trading may use
+
+_ATTEMPTS_PER_BIDDER = 6
+_UL_PAIR_SHARE, _DL_PAIR_SHARE = 0.5, 0.2
+_SWAP_SHARE = 0.9  # of pairs; in the others the partner goes to a third station
+# Another station rarely saves more than this share of an uplink's radio cost.
+_UL_HOPE, _DL_HOPE = 0.33, 1.0
+
+
+@inline
+def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter: int) -> float:
+    """Return the change in the costs that depend on stations alone."""
+    bids, slots, total_s = way.bids, way.side.slots, 0.0
+    for attempt in range(_ATTEMPTS_PER_BIDDER * bidders):
+        if bids.count[0] > MOST_BIDS - 2:
+            break
+        bits = random_bits(counter + 2 * attempt)
+        first = below(bits, 0, bidders)
+        device = bids.device[first]
+        target = way.tickets[device, below(bits, 1, TICKETS)]
+        if target == slots.station[device]:
+            continue
+        second, more_bits = NOBODY, random_bits(counter + 2 * attempt + 1)
+        if slots.room[target] == 0 or uniform(bits, 2) < (
+            _UL_PAIR_SHARE if way.side.links.is_uplink else _DL_PAIR_SHARE
+        ):
+            second = _bidder_at(way, target, bidders, below(bits, 3, bidders))
+        move = _complete(way, device, target, second, more_bits)
+        if not _is_possible(way, move):
+            continue
+        change_s = station_change_s(way.ledger, slots.station, move, backhaul_cap_s)
+        allowance = window.heat * exponential(more_bits, 2) - change_s / way.board.unit_s
+        if _reassign(way, window, move, first, second, allowance, more_bits):
+            total_s += book(way.ledger, slots, move)
+    return total_s
+
+
+@inline
+def _bidder_at(way: Way, station: int, bidders: int, start: int) -> int:
+    """The first bidder from `start` on, going round, that is at this station."""
+    found, nearest = NOBODY, bidders
+    for bidder in range(bidders):
+        distance = bidder - start + bidders * (bidder < start)
+        if (way.side.slots.station[way.bids.device[bidder]] == station) & (distance < nearest):
+            found, nearest = bidder, distance
+    return found
+
+
+@inline
+def _complete(way: Way, device: int, target: int, second: int, bits: int) -> Move:
+    if second == NOBODY:
+        return Move(device, target, NOBODY, NOBODY)
+    partner = way.bids.device[second]
+    swaps = uniform(bits, 0) < _SWAP_SHARE
+    return Move(
+        device,
+        target,
+        partner,
+        way.side.slots.station[device] if swaps else way.tickets[partner, below(bits, 1, TICKETS)],
+    )
+
+
+@inline
+def _is_possible(way: Way, move: Move) -> bool:
+    links, slots = way.side.links, way.side.slots
+    if move.partner == NOBODY:
+        return bool(slots.room[move.station] > 0)
+    has_room = move.partner_station == slots.station[move.device] or slots.room[move.partner_station] > 0
+    return bool(
+        has_room
+        and move.partner_station != move.station
+        and links.of[move.partner, move.partner_station] < len(links.device)
+    )
+
+
+@inline
+def _reassign(
+    way: Way, window: Window, move: Move, first: int, second: int, allowance: float, bits: int
+) -> bool:
+    """Replace the movers' bids if the best assignment then costs less than `allowance` more."""
+    auction, hope = way.bids.auction, _UL_HOPE if way.side.links.is_uplink else _DL_HOPE
+    second_hope = 0.0 if second == NOBODY else hope * abs(cost_of(auction, second))
+    if allowance + hope * abs(cost_of(auction, first)) + second_hope < 0:
+        return False
+    first_bid = bid_for(way, window, move.device, move.station, bits >> 45)
+    first_bound, second_bid, second_bound = least_net_cost(auction, first_bid), NOBODY, 0.0
+    allowance += net_cost(auction, first)
+    if allowance - first_bound + second_hope < 0:
+        return False
+    if second != NOBODY:
+        second_bid = bid_for(way, window, move.partner, move.partner_station, bits >> 49)
+        second_bound = least_net_cost(auction, second_bid)
+        allowance += net_cost(auction, second)
+    if not first_bound + second_bound < allowance:
+        return False
+    save(auction)
+    _withdraw(auction, first, first_bid)
+    if second != NOBODY:
+        _withdraw(auction, second, second_bid)
+    paid = seat(auction, first, allowance - second_bound)
+    if second != NOBODY and paid < math.inf:
+        paid += seat(auction, second, allowance - paid)
+    if paid == math.inf:
+        restore(auction, window.lanes)
+    return paid < math.inf
+
+
+@inline
+def _withdraw(auction: Auction, bidder: int, new_bid: int) -> None:
+    auction.winner[auction.column[bidder]], auction.row[bidder] = NOBODY, new_bid
