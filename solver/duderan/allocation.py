@@ -66,7 +66,7 @@ class Allocation:
     @property
     def decoupled(self) -> Bools:
         """Served devices whose two stations differ."""
-        return self.served & (self.ul_station != self.dl_station)
+        return self.served & np.not_equal(self.ul_station, self.dl_station)
 
     def handovers_from(self, before: "Allocation") -> int:
         """Changes of station, counted per direction, among devices that had one and are served now."""

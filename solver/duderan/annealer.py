@@ -45,12 +45,8 @@ class Annealer:
         self._ul = _new_way(problem, problem.ul, plan.ul, plan.dl, held[0], float(handover_cost_s), station_s)
         self._dl = _new_way(problem, problem.dl, plan.dl, plan.ul, held[1], float(handover_cost_s), dl_s)
         self._best = Best(np.zeros(2), np.empty((4, devices), np.int64), np.empty(devices))
-        dl_share = min(
-            max(1.6 * (dl_s + backhaul_s) / (ul_s + compute_s + dl_s + backhaul_s or 1), 0.17), 0.7
-        )
-        self._cooling = Cooling(
-            _UL_NOISE * ul_s, _UL_HEAT * station_s, _DL_HEAT * dl_s, 1.0, 1, dl_share, dl_s / 2
-        )
+        dl_share = min(max(1.6 * (dl_s + backhaul_s) / (ul_s + compute_s + dl_s + backhaul_s or 1), 0.17), 0.7)
+        self._cooling = Cooling(_UL_NOISE * ul_s, _UL_HEAT * station_s, _DL_HEAT * dl_s, 1.0, 1, dl_share, dl_s / 2)
         self._counter = int(seed) * 0x2545F4914F6CDD1D % 2**62
 
     @property
@@ -110,13 +106,7 @@ def _typical(latency_s: Floats) -> list[float]:
 
 
 def _new_way(
-    problem: Problem,
-    links: Links,
-    slots: Slots,
-    opposite: Slots,
-    held: Ints,
-    handover_cost_s: float,
-    unit_s: float,
+    problem: Problem, links: Links, slots: Slots, opposite: Slots, held: Ints, handover_cost_s: float, unit_s: float
 ) -> Way:
     stations, served = len(problem.cpu_hz), slots.station >= 0
     station = slots.station[served]
@@ -134,10 +124,5 @@ def _new_way(
     tickets = deal_tickets(links, appeal, _TINY_EVENNESS if len(station) <= _TINY_DEVICES else _EVENNESS)
     side = new_side(links, slots, PowerRange(problem.min_power_w, problem.max_power_w))
     return Way(
-        side,
-        new_board(links, unit_s or 1.0),
-        ledger,
-        new_bids(links),
-        tickets,
-        (served & ~slots.locked).nonzero()[0],
+        side, new_board(links, unit_s or 1.0), ledger, new_bids(links), tickets, (served & ~slots.locked).nonzero()[0]
     )

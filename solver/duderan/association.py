@@ -26,9 +26,7 @@ class Association:
         self.problem = build_problem(network)
         self.covered = find_covered(self.problem)
         self._heaviest_first = (-self.problem.cpu_cycles).argsort(kind="stable")
-        self._rsrp_weakness_db = self._weakness_db(
-            network.stations.max_power_dbm + network.stations.dl_bias_db
-        )
+        self._rsrp_weakness_db = self._weakness_db(network.stations.max_power_dbm + network.stations.dl_bias_db)
         locks = locked_plan(network, self.problem, self.covered)
         self.admitted = admit(self.problem, self._admission_order(locks), locks.ul, locks.dl, False)
         self._unused_plan = locks if network.locked is None else None

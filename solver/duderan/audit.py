@@ -16,7 +16,7 @@ from duderan.network import Network
 from duderan.plan import Plan
 from duderan.problem import build_problem, free_slots
 from duderan.ranges import check_shape
-from duderan.running import resume, usable_slots
+from duderan.running import is_index, resume, usable_slots
 from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
 
 # Below this SNR a slot counts as silent, and its latency as too long to state.
@@ -56,10 +56,10 @@ class _Claims(NamedTuple):
     subchannel: Ints
 
     def station_exists(self) -> Bools:
-        return (self.station >= 0) & (self.station < self.links.of.shape[1])
+        return is_index(self.station, self.links.of.shape[1])
 
     def slot_exists(self) -> Bools:
-        return self.station_exists() & (self.subchannel >= 0) & (self.subchannel < self.links.gain.shape[1])
+        return self.station_exists() & is_index(self.subchannel, self.links.gain.shape[1])
 
     def snr(self) -> Floats:
         """At full power without interference; 0 for a slot that does not exist."""
@@ -69,9 +69,7 @@ class _Claims(NamedTuple):
         return snr / self.links.air.noise_w
 
     def violations(self, rule: Rule, devices: Bools, detail: str) -> Iterator[Violation]:
-        return (
-            Violation(rule, device, self.direction, detail) for device in np.flatnonzero(devices).tolist()
-        )
+        return (Violation(rule, device, self.direction, detail) for device in np.flatnonzero(devices).tolist())
 
 
 def evaluate(network: Network, allocation: Allocation | None = None) -> Audit:
@@ -82,9 +80,7 @@ def evaluate(network: Network, allocation: Allocation | None = None) -> Audit:
     """
     count = len(network.devices)
     if allocation is None:
-        allocation = (
-            network.current if network.current is not None else Allocation(*np.full((4, count), NO_STATION))
-        )
+        allocation = network.current if network.current is not None else Allocation(*np.full((4, count), NO_STATION))
     check_shape("allocation", (len(allocation),), (count,))
     problem = build_problem(network)
     ul = _Claims("ul", problem.ul, allocation.ul_station, allocation.ul_subchannel)
@@ -92,9 +88,7 @@ def evaluate(network: Network, allocation: Allocation | None = None) -> Audit:
     scored = (ul.snr() > _SILENT_SNR) & (dl.snr() > _SILENT_SNR)
     plan = _plan_as_given(network, ul, dl, scored)
     given = scored & ~np.isnan(allocation.ul_power_dbm)
-    power_dbm = np.where(
-        given, allocation.ul_power_dbm, np.where(scored, dbm_from_watts(plan.ul.power_w), np.nan)
-    )
+    power_dbm = np.where(given, allocation.ul_power_dbm, np.where(scored, dbm_from_watts(plan.ul.power_w), np.nan))
     plan.ul.power_w[given] = watts_from_dbm(power_dbm[given])
     as_scored = replace(plan.allocation(network.devices), ul_power_dbm=power_dbm)
     unserved = _reasons(network, problem, as_scored)
@@ -139,42 +133,30 @@ def _slot_violations(network: Network, claims: _Claims, needs_slot: Bools) -> It
     missing, subchannels = claims.station == NO_STATION, network.radio.subchannels
     yield from claims.violations(Rule.UNASSIGNED, missing & needs_slot, "has no slot in this direction")
     yield from claims.violations(
-        Rule.UNKNOWN_STATION,
-        ~missing & ~claims.station_exists(),
-        "names a station that is not in the network",
+        Rule.UNKNOWN_STATION, ~missing & ~claims.station_exists(), "names a station that is not in the network"
     )
     yield from claims.violations(
         Rule.SUBCHANNEL_OUT_OF_RANGE,
         claims.station_exists() & ~claims.slot_exists(),
         f"subchannels run from 0 to {subchannels - 1}",
     )
-    snr_db, usable = (
-        db_from_ratio(claims.snr()),
-        usable_slots(claims.links, claims.station, claims.subchannel),
-    )
+    snr_db, usable = (db_from_ratio(claims.snr()), usable_slots(claims.links, claims.station, claims.subchannel))
     holders: dict[tuple[int, int], int] = {}
     load = np.zeros(len(network.stations), np.int64)
     for device in np.flatnonzero(claims.slot_exists()).tolist():
         station = claims.station[device]
         if not usable[device]:
-            found = (
-                f"has an SNR of {snr_db[device]:.1f} dB" if np.isfinite(snr_db[device]) else "is not heard"
-            )
+            found = f"has an SNR of {snr_db[device]:.1f} dB" if np.isfinite(snr_db[device]) else "is not heard"
             detail = f"the slot {found}; min_snr_db is {network.radio.min_snr_db:g}"
             yield Violation(Rule.UNUSABLE_SLOT, device, claims.direction, detail)
         holder = holders.setdefault((station, claims.subchannel[device]), device)
         if holder != device:
             yield Violation(
-                Rule.SLOT_COLLISION,
-                device,
-                claims.direction,
-                f"shares its slot with the device at index {holder}",
+                Rule.SLOT_COLLISION, device, claims.direction, f"shares its slot with the device at index {holder}"
             )
         load[station] += 1
         if load[station] > (limit := network.stations.max_devices[station]):
-            yield Violation(
-                Rule.MAX_DEVICES, device, claims.direction, f"exceeds its station's max_devices of {limit}"
-            )
+            yield Violation(Rule.MAX_DEVICES, device, claims.direction, f"exceeds its station's max_devices of {limit}")
 
 
 def _power_violations(network: Network, allocation: Allocation) -> Iterator[Violation]:

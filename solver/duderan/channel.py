@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duderan.arrays import Floats, LinkTable, Ints
+from duderan.arrays import Floats, Ints, LinkTable
 from duderan.errors import InvalidInputError
 from duderan.parameters import Radio
 from duderan.ranges import as_integers, as_positions, check_number, check_shape, in_range
@@ -46,9 +46,7 @@ class Channel:
         return np.append(self.path_loss_db, np.inf)[self.link_of]
 
     @classmethod
-    def from_positions(
-        cls, device_position_m: ArrayLike, station_position_m: ArrayLike, radio: Radio
-    ) -> Self:
+    def from_positions(cls, device_position_m: ArrayLike, station_position_m: ArrayLike, radio: Radio) -> Self:
         """Flat gains from distance alone, by the paper's equation 2 without shadowing."""
         loss_db = radio.path_loss_db(distances_m(device_position_m, station_position_m))
         return cls.from_dense((loss_db.shape[0], loss_db.shape[1], radio.subchannels), path_loss_db=loss_db)
@@ -104,12 +102,8 @@ class Channel:
         order = np.argsort(pairs, kind="stable")
         repeats = order[1:][np.diff(pairs[order]) == 0]
         if repeats.size:
-            raise InvalidInputError(
-                "channel.station", "is listed twice for one device", (int(repeats.min()),)
-            )
-        return cls._assemble(
-            shape, devices[order], stations[order], loss_db[order], _rows(ul, order), _rows(dl, order)
-        )
+            raise InvalidInputError("channel.station", "is listed twice for one device", (int(repeats.min()),))
+        return cls._assemble(shape, devices[order], stations[order], loss_db[order], _rows(ul, order), _rows(dl, order))
 
     @classmethod
     def _assemble(

@@ -61,9 +61,7 @@ class Stations:
             cpu_hz=per_item("stations.cpu_hz", cpu_hz, count),
             dl_bias_db=per_item("stations.dl_bias_db", dl_bias_db, count),
             ul_bias_db=per_item("stations.ul_bias_db", ul_bias_db, count),
-            max_devices=as_integers(
-                "stations.max_devices", per_item("stations.max_devices", max_devices, count)
-            ),
+            max_devices=as_integers("stations.max_devices", per_item("stations.max_devices", max_devices, count)),
             position_m=None if position_m is None else as_positions("stations.position_m", position_m, count),
         )
 

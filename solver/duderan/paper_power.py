@@ -1,7 +1,8 @@
 """Power allocation by the paper's Algorithms 3 and 4, on cvxpy.
 
 As printed they diverge: Q7 is a weighted sum rate, whose optimum switches weak devices off. Here each round
-refreshes lambda and tau, solves Q8 once, and moves towards its solution only as far as Q5 improves.
+refreshes lambda and tau, solves Q8 once, and moves towards its solution only as far as Q5 improves,
+on each subchannel by itself. A second line search, along two rounds' net move, ends their zigzag.
 """
 
 import math
@@ -13,7 +14,6 @@ from itertools import islice
 
 import cvxpy as cp
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 
 from duderan.arrays import Bools, Floats, Ints
@@ -22,6 +22,8 @@ from duderan.kernels.model import Problem
 from duderan.kernels.slots import Slots
 
 _MAX_ROUNDS = 400
+_ONWARD_REACH = 10
+_LINE_SEARCH_STEPS = 30
 # The rounds zigzag, so progress is judged over several of them.
 _WINDOW_ROUNDS = 10
 _LEAST_PROGRESS = 1e-5
@@ -46,18 +48,14 @@ class PowerProblem:
         device = np.flatnonzero((slots.station >= 0) & subchannels[slots.subchannel])
         station, subchannel = slots.station[device], slots.subchannel[device]
         receiver, sender = np.nonzero(subchannel[:, None] == subchannel)
-        gain = (
-            links.gain[links.of[device[sender], station[receiver]], subchannel[receiver]] / links.air.noise_w
-        )
+        gain = links.gain[links.of[device[sender], station[receiver]], subchannel[receiver]] / links.air.noise_w
         cross = (receiver != sender) & (gain > 0)
         return cls(
             device=device,
             subchannel=subchannel,
             bits=links.bits[device],
             own_gain=gain[receiver == sender] / links.air.snr_gap,
-            cross_gain=csr_array(
-                (gain[cross], (receiver[cross], sender[cross])), shape=(len(device), len(device))
-            ),
+            cross_gain=csr_array((gain[cross], (receiver[cross], sender[cross])), shape=(len(device), len(device))),
             low=np.log(problem.min_power_w[device]),
             high=np.log(problem.max_power_w[device]),
             max_nats=links.air.max_nats,
@@ -86,9 +84,12 @@ def optimise_powers_as_in_paper(problem: Problem, slots: Slots, subchannels: Boo
 
 def rounds(q5: PowerProblem, log_power: Floats) -> Iterator[Floats]:
     """The log powers after each round, without end."""
-    q8 = _Q8(q5)
+    q8, before = _Q8(q5), log_power
     while True:
-        log_power = _line_search(q5, log_power, q8.solve_at(log_power))
+        found = _line_search(q5, log_power, q8.solve_at(log_power))
+        # Q8's solutions lie on alternate sides of a valley. Carrying on along two rounds' net move follows it.
+        onward = np.clip(found + _ONWARD_REACH * (found - before), q5.low, q5.high)
+        before, log_power = log_power, _line_search(q5, found, onward)
         yield log_power
 
 
@@ -127,9 +128,7 @@ class _Q8:
         scale = np.bincount(q5.subchannel, lambda_tau * mu_1)[q5.subchannel]
         weight = lambda_tau / np.maximum(scale, np.finfo(float).tiny)
         self._slope.value = weight * mu_1
-        self._headroom.value = (
-            weight * (q5.max_nats - mu_2) if q5.max_nats < math.inf else np.zeros(len(sinr))
-        )
+        self._headroom.value = weight * (q5.max_nats - mu_2) if q5.max_nats < math.inf else np.zeros(len(sinr))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the line search makes an inexact solution harmless
             for solver in (cp.CLARABEL, cp.SCS):
@@ -143,8 +142,18 @@ class _Q8:
 
 
 def _line_search(q5: PowerProblem, start: Floats, end: Floats) -> Floats:
-    """The best point between the two for Q5's own objective."""
-    best = minimize_scalar(
-        lambda length: q5.terms(start + length * (end - start)).sum(), bounds=(0, 1), options={"xatol": 1e-7}
-    )
-    return start + best.x * (end - start) if best.fun < q5.terms(start).sum() else start
+    """The best point between the two for Q5's own objective, by ternary search on all subchannels at once."""
+
+    def point(length: Floats) -> Floats:
+        return start + length[q5.subchannel] * (end - start)
+
+    def objective(length: Floats) -> Floats:
+        return np.bincount(q5.subchannel, q5.terms(point(length))).astype(np.float64)
+
+    stay = low = np.zeros(q5.subchannel.max() + 1)
+    high = low + 1
+    for _ in range(_LINE_SEARCH_STEPS):
+        near, far = (2 * low + high) / 3, (low + 2 * high) / 3
+        is_nearer = objective(near) < objective(far)
+        low, high = np.where(is_nearer, low, near), np.where(is_nearer, far, high)
+    return point(np.where(objective(high) < objective(stay), high, stay))

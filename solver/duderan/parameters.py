@@ -8,7 +8,7 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.ranges import check_number
 
-_LIGHT_M_PER_S = 299_792_458
+LIGHT_M_PER_S = 299_792_458
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ class Radio:
 
     def path_loss_db(self, distance_m: Floats) -> Floats:
         """Equation 2 without shadowing. The reference distance, and the least distance, is 1 m."""
-        at_one_metre_db = 20 * math.log10(4 * math.pi * self.carrier_hz / _LIGHT_M_PER_S)
+        at_one_metre_db = 20 * math.log10(4 * math.pi * self.carrier_hz / LIGHT_M_PER_S)
         return at_one_metre_db + 10 * self.path_loss_exponent * np.log10(np.maximum(distance_m, 1.0))
 
 

@@ -18,9 +18,7 @@ class Result(NamedTuple):
     power_pass_ms: float = 0.0  # what optimising every subchannel's powers took
 
 
-def run_paper_scheme(
-    association: Association, scheme: Scheme, power_method: PowerMethod, watch: Stopwatch
-) -> Result:
+def run_paper_scheme(association: Association, scheme: Scheme, power_method: PowerMethod, watch: Stopwatch) -> Result:
     problem, plan = association.problem, association.new_plan()
     association.fill_downlink(plan)
     if scheme is Scheme.CUDA:

@@ -46,7 +46,7 @@ class PowerAllocator:
         optimise_powers(self._problem, copy_of(self._slots), subchannels, self._lower_bound_s)
 
     def alternate_with_swaps(self) -> None:
-        """The loop of the paper's Figure 2, from optimal powers. It ends with optimal powers and no swap-blocking pair."""
+        """The loop of the paper's Figure 2. It starts and ends at optimal powers, and leaves no blocking swap."""
         changed = every_subchannel(self._slots)
         for _ in range(_MAX_ROUNDS):
             changed, _, _ = swap_until_stable(self._problem.ul, self._slots, changed)

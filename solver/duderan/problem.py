@@ -40,6 +40,4 @@ def build_problem(network: Network) -> Problem:
 
 
 def free_slots(network: Network) -> Slots:
-    return Slots(
-        *empty_slots(len(network.devices), network.stations.max_devices, int(network.radio.subchannels))
-    )
+    return Slots(*empty_slots(len(network.devices), network.stations.max_devices, int(network.radio.subchannels)))

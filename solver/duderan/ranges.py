@@ -60,9 +60,7 @@ RANGES = {
     "devices.cpu_cycles": Range(0, 1e22),
     "devices.max_power_dbm": Range(-100, 60, _IN_DBM),
     "devices.min_power_dbm": Range(-150, 60, _IN_DBM),
-    "channel.path_loss_db": Range(
-        0, math.inf, "path loss is positive; a negative value is likely an RSRP in dBm"
-    ),
+    "channel.path_loss_db": Range(0, math.inf, "path loss is positive; a negative value is likely an RSRP in dBm"),
     "channel.ul_gain": _GAIN,
     "channel.dl_gain": _GAIN,
     "allocation.ul_power_dbm": Range(-150, 60, _IN_DBM),
@@ -137,9 +135,7 @@ def as_positions(field: str, position_m: ArrayLike, count: int | None = None) ->
     if array.size == 0:
         array = array.reshape(0, 3)
     if array.ndim != 2 or array.shape[1] not in (2, 3) or count not in (None, len(array)):
-        raise InvalidInputError(
-            field, f"must be a row of 2 or 3 numbers for each, not shape {list(array.shape)}"
-        )
+        raise InvalidInputError(field, f"must be a row of 2 or 3 numbers for each, not shape {list(array.shape)}")
     padded = np.zeros((len(array), 3))
     padded[:, : array.shape[1]] = array
     return padded

@@ -13,14 +13,13 @@ from duderan.problem import free_slots
 from duderan.units import watts_from_dbm
 
 
+def is_index(values: Ints, length: int) -> Bools:
+    return (values >= 0) & (values < length)
+
+
 def usable_slots(links: Links, station: Ints, subchannel: Ints) -> Bools:
     """For each device, whether this slot exists and reaches the least SNR."""
-    usable = (
-        (station >= 0)
-        & (station < links.of.shape[1])
-        & (subchannel >= 0)
-        & (subchannel < links.gain.shape[1])
-    )
+    usable = is_index(station, links.of.shape[1]) & is_index(subchannel, links.gain.shape[1])
     device = np.flatnonzero(usable)
     link = links.of[device, station[device]]
     usable[device] = links.gain[link, subchannel[device]] * links.full_power_w[link] >= links.air.min_signal_w
@@ -43,13 +42,7 @@ def resume(problem: Problem, plan: Plan, current: Allocation, devices: Bools) ->
         (problem.ul, plan.ul, current.ul_station, current.ul_subchannel),
         (problem.dl, plan.dl, current.dl_station, current.dl_subchannel),
     ):
-        claim(
-            links,
-            slots,
-            devices & ~slots.locked & usable_slots(links, station, subchannel),
-            station,
-            subchannel,
-        )
+        claim(links, slots, devices & ~slots.locked & usable_slots(links, station, subchannel), station, subchannel)
     known = (plan.ul.station == current.ul_station) & ~np.isnan(current.ul_power_dbm)
     power_w = np.clip(watts_from_dbm(current.ul_power_dbm), problem.min_power_w, problem.max_power_w)
     plan.ul.power_w[known] = power_w[known]

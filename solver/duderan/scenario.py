@@ -73,12 +73,7 @@ class Scenario:
         devices = Devices(*draw_tasks(device_rng, self.devices), position_m=device_position_m)
         channel = self._draw_channel(channel_rng, distances_m(device_position_m, station_position_m))
         return Network(
-            stations,
-            devices,
-            channel,
-            radio=self.radio,
-            matching=self.matching,
-            backhaul_bps=self.backhaul_bps,
+            stations, devices, channel, radio=self.radio, matching=self.matching, backhaul_bps=self.backhaul_bps
         )
 
     def _draw_channel(self, rng: np.random.Generator, distance_m: Floats) -> Channel:
@@ -98,8 +93,4 @@ class Scenario:
 def draw_tasks(rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
     """Input bits, output bits and CPU cycles of `count` tasks from Table III."""
     input_bits = np.round(rng.uniform(*_INPUT_BITS, count))
-    return (
-        input_bits,
-        np.round(input_bits * _OUTPUT_PER_INPUT_BIT),
-        input_bits * rng.choice(_CYCLES_PER_BIT, count),
-    )
+    return (input_bits, np.round(input_bits * _OUTPUT_PER_INPUT_BIT), input_bits * rng.choice(_CYCLES_PER_BIT, count))

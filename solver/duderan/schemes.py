@@ -37,10 +37,7 @@ def solve(
     at `budget_ms` for the whole solve or after `max_steps`, whichever comes first; with neither, at 10 ms. With
     `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station.
     """
-    scheme, power_method = (
-        _choose("scheme", Scheme, scheme),
-        _choose("power_method", PowerMethod, power_method),
-    )
+    scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
     options = SearchOptions(budget_ms, max_steps, seed, handover_cost_s)
     load_kernels(scheme)
     return _solve(network, scheme, power_method, options)

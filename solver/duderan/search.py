@@ -66,9 +66,7 @@ def search(association: Association, paper: Result, options: SearchOptions, watc
     if association.network.current is not None and watch.elapsed_ms() + preparing_ms / 2 < end_ms:
         best = min(_finish(association, _resumed_plan(association)), paper, key=objective_s)
     if watch.elapsed_ms() + preparing_ms < end_ms:
-        annealer = Annealer(
-            association, best, options.seed, options.handover_cost_s, is_warm=best is not paper
-        )
+        annealer = Annealer(association, best, options.seed, options.handover_cost_s, is_warm=best is not paper)
         stop_reason, rounds = _run(annealer, options.max_steps, end_ms, watch)
         if annealer.has_improved:
             best = min(best, _finish(association, annealer.best_plan()), key=objective_s)
@@ -77,9 +75,7 @@ def search(association: Association, paper: Result, options: SearchOptions, watc
     return Searched(best._replace(stages=stages), stop_reason, steps)
 
 
-def _run(
-    annealer: Annealer, max_steps: int | None, end_ms: float, watch: Stopwatch
-) -> tuple[StopReason, int]:
+def _run(annealer: Annealer, max_steps: int | None, end_ms: float, watch: Stopwatch) -> tuple[StopReason, int]:
     """Spread one cooling over the steps or the time, whichever is the shorter. Return why it ended, and its rounds."""
     if not annealer.can_move:
         return StopReason.CONVERGED, 0

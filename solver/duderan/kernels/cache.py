@@ -35,11 +35,7 @@ class Locator:
         return str(cache_folder())
 
     def get_source_stamp(self) -> str:
-        return _fingerprint() + (
-            hashlib.sha256(b"".join(p.read_bytes() for p in sorted(_KERNELS.glob("search/*.py")))).hexdigest()
-            if "search" in self._module
-            else ""
-        )
+        return _fingerprint()
 
     def get_disambiguator(self) -> str:
         return self._module
@@ -65,9 +61,7 @@ def cache_folder() -> Path | None:
 
 @functools.cache
 def _fingerprint() -> str:
-    sources = b"".join(
-        path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")) if "search" not in path.parts
-    )
+    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")))
     return hashlib.sha256(sources).hexdigest()[:16]
 
 

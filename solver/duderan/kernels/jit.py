@@ -13,12 +13,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Division by zero gives infinity, as in NumPy, which spares a test on every division.
-_COMMON = {
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "fastmath": {"contract"},
-    "pipeline_class": KernelCompiler,
-}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}, "pipeline_class": KernelCompiler}
 _PRIVATE = {**_COMMON, "no_cpython_wrapper": True}
 
 

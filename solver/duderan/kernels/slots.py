@@ -19,9 +19,7 @@ class Slots(NamedTuple):
 
 
 @kernel
-def empty_slots(
-    devices: int, max_devices: Ints, subchannels: int
-) -> tuple[Ints, Ints, Floats, Bools, Ints, Ints]:
+def empty_slots(devices: int, max_devices: Ints, subchannels: int) -> tuple[Ints, Ints, Floats, Bools, Ints, Ints]:
     """The fields of `Slots`. Numba returns a plain tuple faster than a named one."""
     room = max_devices.copy()
     for station in range(len(room)):

@@ -72,14 +72,10 @@ def place_unmatched(problem: Problem, slots: Slots, admitted: Bools, order: Ints
         best_link, best_subchannel, least_s = NOBODY, NOBODY, np.inf
         for link in range(links.first[device], links.first[device + 1]):
             station = links.station[link]
-            added_s = (cycles[station] + (load[station] + 1) * problem.cpu_cycles[device]) / problem.cpu_hz[
-                station
-            ]
+            added_s = (cycles[station] + (load[station] + 1) * problem.cpu_cycles[device]) / problem.cpu_hz[station]
             subchannel = best_free_subchannel(links, slots, link, floor_w[station])
             if subchannel != NOBODY:
-                sinr = (
-                    links.gain[link, subchannel] * links.default_power_w[link] / floor_w[station, subchannel]
-                )
+                sinr = links.gain[link, subchannel] * links.default_power_w[link] / floor_w[station, subchannel]
                 added_s += links.bits[device] / rate_bps(links.air, sinr)
                 if added_s < least_s:
                     best_link, best_subchannel, least_s = link, subchannel, added_s
@@ -99,11 +95,7 @@ def _set_quotas(admitted: Bools, preferences: Preferences, quota: Ints) -> None:
     for is_macro in preferences.is_macro:
         summed_factors += preferences.macro_quota_factor if is_macro else preferences.small_quota_factor
     for station in range(len(quota)):
-        factor = (
-            preferences.macro_quota_factor
-            if preferences.is_macro[station]
-            else preferences.small_quota_factor
-        )
+        factor = preferences.macro_quota_factor if preferences.is_macro[station] else preferences.small_quota_factor
         # The allowance keeps 4.000000000000001 from becoming 5.
         quota[station] = max(math.ceil(factor * devices / min(len(quota), summed_factors) - 1e-9), 1)
 
@@ -113,9 +105,7 @@ def _open_market(links: Links, slots: Slots, preferences: Preferences, market: M
     """Locked devices keep their slots off the market, and count towards the quotas."""
     devices = len(slots.station)
     for device in range(devices):
-        market.rank[0, preferences.lightest_first[device]] = market.rank[
-            1, preferences.heaviest_first[device]
-        ] = device
+        market.rank[0, preferences.lightest_first[device]] = market.rank[1, preferences.heaviest_first[device]] = device
         if slots.locked[device]:
             market.slot_cutoff[slots.station[device], slots.subchannel[device]] = 0
             market.vacancies[slots.station[device]] -= 1
@@ -180,11 +170,7 @@ def _head_of_list(links: Links, market: Market, device: int) -> tuple[int, int]:
         for subchannel in range(links.gain.shape[1]):
             signal_w = links.gain[link, subchannel] * links.default_power_w[link]
             is_better = signal_w > best_signal_w or (signal_w == best_signal_w and link < best_link)
-            if (
-                is_better
-                and rank < market.slot_cutoff[station, subchannel]
-                and is_usable(links, link, subchannel)
-            ):
+            if is_better and rank < market.slot_cutoff[station, subchannel] and is_usable(links, link, subchannel):
                 best_link, best_subchannel, best_signal_w = link, subchannel, signal_w
     return best_link, best_subchannel
 

@@ -117,9 +117,7 @@ def _change_s(
             if victim != NOBODY and victim != leaver:
                 rise_w = -links.gain[link, subchannel] * slots.power_w[leaver]
                 if joiner != NOBODY:
-                    rise_w += received_w(
-                        links, joiner, links.station[link], subchannel, slots.power_w[joiner]
-                    )
+                    rise_w += received_w(links, joiner, links.station[link], subchannel, slots.power_w[joiner])
                 change_s += _suffering_s(links, slots, uplink, victim, rise_w)
     if joiner != NOBODY:
         signal_w = received_w(links, joiner, station, subchannel, slots.power_w[joiner])
@@ -128,9 +126,7 @@ def _change_s(
             if change_s > enough_s:
                 break
             victim = slots.holder[links.station[link], subchannel]
-            if victim != NOBODY and (
-                leaver == NOBODY or links.of[leaver, links.station[link]] == len(links.station)
-            ):
+            if victim != NOBODY and (leaver == NOBODY or links.of[leaver, links.station[link]] == len(links.station)):
                 rise_w = links.gain[link, subchannel] * slots.power_w[joiner]
                 change_s += _suffering_s(links, slots, uplink, victim, rise_w)
     return change_s
@@ -150,9 +146,7 @@ def _try_swap(links: Links, slots: Slots, uplink: Uplink, station: int, first: i
     """Swap, and keep it if the latency, summed afresh, falls. Rounding in an estimate could otherwise cycle."""
     before_s = uplink.subchannel_latency_s[first] + uplink.subchannel_latency_s[second]
     _exchange(links, slots, uplink, station, first, second)
-    if uplink.subchannel_latency_s[first] + uplink.subchannel_latency_s[second] < before_s * (
-        1 - _LEAST_GAIN
-    ):
+    if uplink.subchannel_latency_s[first] + uplink.subchannel_latency_s[second] < before_s * (1 - _LEAST_GAIN):
         return True
     _exchange(links, slots, uplink, station, first, second)
     return False
@@ -180,9 +174,7 @@ def _measure(links: Links, slots: Slots, uplink: Uplink, subchannel: int) -> Non
     for position in range(count):
         device = members[position]
         station = slots.station[device]
-        signal_w = uplink.signal_w[device] = received_w(
-            links, device, station, subchannel, slots.power_w[device]
-        )
+        signal_w = uplink.signal_w[device] = received_w(links, device, station, subchannel, slots.power_w[device])
         uplink.latency_s[device] = links.bits[device] / rate_bps(
             links.air, signal_w / uplink.floor_w[station, subchannel]
         )

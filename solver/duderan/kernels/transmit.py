@@ -17,12 +17,7 @@ _ROUNDING_DB = 1e-12
 
 @kernel
 def device_powers_w(
-    device: Ints,
-    path_loss_db: Floats,
-    min_power_dbm: Floats,
-    max_power_dbm: Floats,
-    p0_dbm: float,
-    alpha: float,
+    device: Ints, path_loss_db: Floats, min_power_dbm: Floats, max_power_dbm: Floats, p0_dbm: float, alpha: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Each device's least and most power, then each link's most power and its fractional power control (equation 1)."""
     min_power_w, max_power_w = np.empty(len(min_power_dbm)), np.empty(len(max_power_dbm))

@@ -26,12 +26,13 @@ def optimise_powers(problem: Problem, slots: Slots, chosen: Bools, lower_bound_s
 
 @kernel
 def trim_powers(problem: Problem, slots: Slots) -> None:
-    """Lower powers that some other method chose to the least that keeps every rate."""
+    """Finish another method's powers as Newton's are: scaled up to the box, and trimmed to any cap."""
     group, at = _new_workspace(slots)
     for subchannel in range(slots.holder.shape[1]):
         size = gather(problem, slots, subchannel, group)
+        _start(group, size, at, slots)
         for member in range(size):
-            at.power_w[member] = slots.power_w[group.device[member]]
+            at.power_w[member] = math.exp(at.log_power[member])
         _store(problem, group, size, at, slots)
 
 

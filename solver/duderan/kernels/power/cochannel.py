@@ -49,9 +49,7 @@ def gather(problem: Problem, slots: Slots, subchannel: int, group: Cochannel) ->
         device = group.device[member]
         station = slots.station[device]
         group.bits[member] = links.bits[device]
-        group.own_gain[member] = (
-            links.gain[links.of[device, station], subchannel] * per_noise / links.air.snr_gap
-        )
+        group.own_gain[member] = links.gain[links.of[device, station], subchannel] * per_noise / links.air.snr_gap
         group.low[member] = math.log(problem.min_power_w[device])
         group.high[member] = math.log(problem.max_power_w[device])
         count = 0

@@ -4,8 +4,9 @@ In log powers q the objective f = sum(bits / log(1 + SINR)) is convex, so its ta
 f(q) - f* <= max over the box of grad f(q) . (q - y).
 
 A cap on spectral efficiency turns each term into bits * (1 / cap + max(0, excess)), where
-excess = 1 / log(1 + SINR) - 1 / cap. The method of multipliers rounds that kink: max(0, excess) becomes
-weight * excess with a weight between 0 and 1, which is again a lower bound. Without a cap every weight is 1.
+excess = 1 / log(1 + SINR) - 1 / cap. The exponential method of multipliers rounds that kink ever more
+tightly. The rounded slope is a weight between 0 and 1, and weight * excess <= max(0, excess) extends the
+certificate. Without a cap every weight is 1.
 """
 
 import math
@@ -27,14 +28,15 @@ _SUFFICIENT_FALL = 1e-4
 _ROUNDING = 1e-14
 # Adding this share of the gradient to the Hessian's diagonal bounds steps along flat directions.
 _DAMPING = 0.02
-_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 4.0, 1e6
+_MAX_LOGIT = 30.0
+_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 8.0, 1e6
 
 
 class Iterate(NamedTuple):
     log_power: Floats
     power_w: Floats
     floor: Floats
-    multiplier: Floats
+    logit: Floats  # of the multiplier, which is the weight at an excess of 0
     weight: Floats
     excess: Floats
     slope: Floats  # minus the derivative of a member's term by its log SINR
@@ -54,7 +56,7 @@ def new_iterate(size: int) -> Iterate:
         log_power=np.empty(size),
         power_w=np.empty(size),
         floor=np.empty(size),
-        multiplier=np.empty(size),
+        logit=np.empty(size),
         weight=np.empty(size),
         excess=np.empty(size),
         slope=np.empty(size),
@@ -72,7 +74,7 @@ def new_iterate(size: int) -> Iterate:
 def minimise(group: Cochannel, size: int, at: Iterate, max_nats: float) -> tuple[float, float]:
     """Move `at.log_power` to the optimum. Return the objective, and how far above the optimum it can be."""
     for member in range(size):
-        at.multiplier[member] = 1.0
+        at.logit[member] = 0.0
     stiffness = _FIRST_STIFFNESS * (max_nats if max_nats < math.inf else 1.0)
     max_stiffness = stiffness * _MAX_STIFFNESS
     objective = gap = 0.0
@@ -83,9 +85,9 @@ def minimise(group: Cochannel, size: int, at: Iterate, max_nats: float) -> tuple
             above_cap = max(at.excess[member], 0.0)
             objective += group.bits[member] * (1 / max_nats + above_cap)
             kink_gap += group.bits[member] * (above_cap - at.weight[member] * at.excess[member])
-            at.multiplier[member] = at.weight[member]
+            at.logit[member] = min(max(at.logit[member] + stiffness * at.excess[member], -_MAX_LOGIT), _MAX_LOGIT)
         gap = tangent_gap + kink_gap
-        if kink_gap <= RELATIVE_GAP / 2 * objective:
+        if gap <= RELATIVE_GAP * objective or max_nats == math.inf:
             break
         stiffness = min(stiffness * _STIFFNESS_GROWTH, max_stiffness)
     return objective, gap
@@ -123,16 +125,29 @@ def _evaluate(group: Cochannel, size: int, at: Iterate, least_inverse_nats: floa
         inverse_nats = 1 / shannon_nats(sinr)
         saturation = signal / (signal + floor)
         excess = at.excess[member] = inverse_nats - least_inverse_nats
-        weight = at.weight[member] = min(max(at.multiplier[member] + stiffness * excess, 0.0), 1.0)
-        bits, fall = group.bits[member], saturation * inverse_nats**2
-        value += bits * (
-            least_inverse_nats + weight * excess - (weight - at.multiplier[member]) ** 2 / (2 * stiffness)
-        )
+        fall = saturation * inverse_nats**2
+        rounded, weight, bend = excess, 1.0, 0.0
+        if least_inverse_nats > 0:
+            rounded, weight, bend = _round_kink(excess, at.logit[member], stiffness)
+        bits, at.weight[member] = group.bits[member], weight
+        value += bits * (least_inverse_nats + rounded)
         at.slope[member] = bits * weight * fall
-        at.curvature[member] = at.slope[member] * (2 * saturation * inverse_nats - 1 + saturation)
-        if 0 < weight < 1:
-            at.curvature[member] += bits * stiffness * fall**2
+        at.curvature[member] = (
+            at.slope[member] * (2 * saturation * inverse_nats - 1 + saturation) + bits * bend * fall**2
+        )
     return value
+
+
+@inline
+def _round_kink(excess: float, logit: float, stiffness: float) -> tuple[float, float, float]:
+    """A softplus in place of max(0, excess), with its two derivatives.
+
+    Its curvature shrinks with the multiplier, which matters: multipliers range over many orders of magnitude.
+    """
+    shifted = logit + stiffness * excess
+    tail = math.exp(-abs(shifted))
+    rounded = (max(shifted, 0.0) + math.log1p(tail)) / stiffness
+    return rounded, (1.0 if shifted > 0 else tail) / (1 + tail), stiffness * tail / (1 + tail) ** 2
 
 
 @inline
@@ -188,9 +203,7 @@ def _add_hessian(group: Cochannel, at: Iterate, member: int) -> None:
         scale = (curvature - slope) * share * per_floor
         for second in range(count):
             another = group.interferer[member, second]
-            at.matrix[row, at.row_of[another]] += (
-                scale * group.cross_gain[member, second] * at.power_w[another]
-            )
+            at.matrix[row, at.row_of[another]] += scale * group.cross_gain[member, second] * at.power_w[another]
 
 
 @inline

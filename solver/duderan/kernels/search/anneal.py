@@ -17,6 +17,7 @@ DRAWS_PER_ROUND = DRAWS + 4 * WIDTH
 
 # The last parts of a cooling: from here on the backhaul counts in full, and then only gains are taken.
 _FULL_BACKHAUL_FROM, _FROZEN_FROM = 0.8, 0.97
+_UL_DOUBT = 0.67
 
 
 class Cooling(NamedTuple):
@@ -54,30 +55,31 @@ def anneal(
     """Run rounds from a point in the search, which goes from 0 to 1."""
     for number in range(rounds):
         counter += DRAWS_PER_ROUND
-        phase = min(progress + number * progress_per_round, 1 - 1e-9) * cooling.repeats % 1
-        warmth = cooling.span ** (1 - phase) if phase < _FROZEN_FROM else 0.0
-        on_uplink = len(dl.movable) == 0 or (
-            len(ul.movable) > 0 and uniform(random_bits(counter), 0) > cooling.dl_share
-        )
-        if on_uplink:
-            backhaul_cap_s = cooling.backhaul_cap_s if phase < _FULL_BACKHAUL_FROM else math.inf
-            best.objective_s[0] += _one_round(
-                ul, warmth * cooling.ul_noise_s, warmth * cooling.ul_heat_s, backhaul_cap_s, counter
-            )
+        repeat, phase = divmod(min(progress + number * progress_per_round, 1 - 1e-9) * cooling.repeats, 1)
+        span, doubt, backhaul_cap_s = cooling.span, _UL_DOUBT, cooling.backhaul_cap_s
+        if cooling.repeats > 1:
+            # With time to spare, cut no corners, and start some coolings hot enough to cross any ridge.
+            span, doubt = span ** (1 + repeat % 3 / 2), 0.0
+        if phase > _FULL_BACKHAUL_FROM or repeat % 2:
+            backhaul_cap_s = math.inf
+        warmth = span ** (1 - phase) if phase < _FROZEN_FROM else 0.0
+        if len(dl.movable) == 0 or (len(ul.movable) > 0 and uniform(random_bits(counter), 0) > cooling.dl_share):
+            noise_s, heat_s = warmth * cooling.ul_noise_s, warmth * cooling.ul_heat_s
+            best.objective_s[0] += _one_round(ul, noise_s, heat_s, doubt, backhaul_cap_s, counter)
         else:
-            best.objective_s[0] += _one_round(dl, 0.0, warmth * cooling.dl_heat_s, math.inf, counter)
+            best.objective_s[0] += _one_round(dl, 0.0, warmth * cooling.dl_heat_s, 0.0, math.inf, counter)
         if best.objective_s[0] < best.objective_s[1]:
             _remember(ul, dl, best)
 
 
 @inner
-def _one_round(way: Way, noise_s: float, heat_s: float, backhaul_cap_s: float, counter: int) -> float:
+def _one_round(way: Way, noise_s: float, heat_s: float, doubt: float, backhaul_cap_s: float, counter: int) -> float:
     """Return the change in the objective."""
     subchannels = len(way.side.row)
     lanes = min(subchannels, WIDTH)
     # Drawn wide and then clipped, so that the band's edges are visited as often as its middle.
     start = min(max(below(random_bits(counter), 1, subchannels + lanes) - lanes, 0), subchannels - lanes)
-    window = Window(start, lanes, noise_s / way.board.unit_s, heat_s / way.board.unit_s)
+    window = Window(start, lanes, noise_s / way.board.unit_s, heat_s / way.board.unit_s, doubt)
     change_s = try_exchange(way, heat_s, backhaul_cap_s, counter + 1)
     bidders = ruin(way, window, counter + 2)
     if reseat(way, window, bidders, counter + 2 * WIDTH):

@@ -12,9 +12,20 @@ import numpy as np
 from duderan.arrays import Ints
 from duderan.kernels.jit import inline
 from duderan.kernels.model import NOBODY
-from duderan.kernels.search.lanes import WIDTH, Lanes, LaneTable, fill, first_set, least, load, store, where
+from duderan.kernels.search.lanes import (
+    WIDTH,
+    Lanes,
+    LaneTable,
+    fill,
+    first_set,
+    lane_numbers,
+    least,
+    load,
+    store,
+    where,
+)
 
-_PRICE, _VIA, _SAVED_PRICE, _COLUMN_NUMBER = range(4)
+_PRICE, _VIA, _SAVED_PRICE = range(3)
 
 
 class Auction(NamedTuple):
@@ -28,8 +39,7 @@ class Auction(NamedTuple):
 
 
 def new_auction(rows: int) -> Auction:
-    lanes = np.zeros((4, WIDTH), np.float32)
-    lanes[_COLUMN_NUMBER] = np.arange(WIDTH)
+    lanes = np.zeros((3, WIDTH), np.float32)
     row, column, winner, saved_winner, saved_row = np.zeros((5, WIDTH), np.int64)
     return Auction(np.zeros((rows, WIDTH), np.float32), row, column, winner, saved_winner, saved_row, lanes)
 
@@ -67,8 +77,7 @@ def net_cost(auction: Auction, bidder: int) -> float:
 
 @inline
 def seat(auction: Auction, bidder: int, limit: float) -> float:
-    """Seat a bidder, moving others as needed, and return the net cost. Past `limit`, change nothing and return infinity."""
-    numbers = load(auction.lanes, _COLUMN_NUMBER, 0)
+    """Seat a bidder, moving others as needed. Return the net cost, or past `limit` infinity and no change."""
     distance, via = _net_costs(auction, auction.row[bidder]), fill(bidder)
     settled = fill(math.inf)  # the distance of each column that is done with
     while True:
@@ -79,17 +88,12 @@ def seat(auction: Auction, bidder: int, limit: float) -> float:
         rival = auction.winner[column]
         if rival == NOBODY:
             break
-        is_column = numbers == column
+        is_column = lane_numbers() == column
         settled, distance = where(is_column, nearest, settled), where(is_column, math.inf, distance)
         onward = _net_costs(auction, auction.row[rival]) + (nearest - net_cost(auction, rival))
         is_shorter = (onward < distance) & (settled == math.inf)
         distance, via = where(is_shorter, onward, distance), where(is_shorter, rival, via)
-    store(
-        auction.lanes,
-        _PRICE,
-        0,
-        load(auction.lanes, _PRICE, 0) + where(settled < nearest, nearest - settled, 0.0),
-    )
+    store(auction.lanes, _PRICE, 0, load(auction.lanes, _PRICE, 0) + where(settled < nearest, nearest - settled, 0.0))
     store(auction.lanes, _VIA, 0, via)
     while True:
         mover = auction.winner[column] = int(auction.lanes[_VIA, column])

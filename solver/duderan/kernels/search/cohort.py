@@ -31,7 +31,7 @@ Member = Any
 
 # The cap's kink is rounded over this share of it, so that one power at a time can be tuned across it.
 _CAP_ROUNDING = 0.02
-_MAX_LOG_STEP = 2.0
+_MAX_LOG_STEP, _MOST_SWEEPS, _SETTLED_RATIO = 2.0, 8, 2.0
 # In a larger cohort, only members whose latency has shifted by this share are tuned.
 _TUNE_ALL_UP_TO, _TELLING_SHIFT = 3, 0.07
 
@@ -42,9 +42,7 @@ class PowerRange(NamedTuple):
 
 
 @inline
-def copy_without(
-    links: Links, subchannel: int, source: Members, size: int, target: Members, leaver: int
-) -> int:
+def copy_without(links: Links, subchannel: int, source: Members, size: int, target: Members, leaver: int) -> int:
     """Copy a cohort less the member at index `leaver`, if any, and less its interference. Return the new size."""
     kept = 0
     for index in range(size):
@@ -102,23 +100,22 @@ def raise_powers(links: Links, limits: PowerRange, members: Members, size: int) 
 
 @inner
 def settle_powers(links: Links, limits: PowerRange, subchannel: int, members: Members, size: int) -> None:
-    """Tune the last member, which has just joined, and those that it disturbs."""
-    for index in range(size - 1 if size > 1 else -1, -1, -1):
-        member = members[index]
-        if (
-            size <= _TUNE_ALL_UP_TO
-            or abs(latency_s(links, member, member["floor_w"]) - member["latency_s"])
-            > _TELLING_SHIFT * member["latency_s"]
-        ):
-            _tune_power(links, limits, subchannel, members, size, index)
-    raise_powers(links, limits, members, size)
+    """Tune the last member, which has just joined, and those that it disturbs; again while they move far."""
+    for _ in range(_MOST_SWEEPS):
+        stride = 0.0
+        for index in range(size - 1 if size > 1 else -1, -1, -1):
+            member = members[index]
+            shift_s = abs(latency_s(links, member, member["floor_w"]) - member["latency_s"])
+            if size <= _TUNE_ALL_UP_TO or shift_s > _TELLING_SHIFT * member["latency_s"]:
+                stride = max(stride, _tune_power(links, limits, subchannel, members, size, index))
+        raise_powers(links, limits, members, size)
+        if stride < _SETTLED_RATIO:
+            return
 
 
 @inline
-def _tune_power(
-    links: Links, limits: PowerRange, subchannel: int, members: Members, size: int, chosen: int
-) -> None:
-    """One Newton step on one member's log power."""
+def _tune_power(links: Links, limits: PowerRange, subchannel: int, members: Members, size: int, chosen: int) -> float:
+    """One Newton step on one member's log power. Return the ratio, up or down, by which the power moved."""
     tuned = members[chosen]
     gradient = curvature = 0.0
     for index in range(size):
@@ -131,10 +128,10 @@ def _tune_power(
     step = min(max(-gradient / (curvature + 1e-300), -_MAX_LOG_STEP), _MAX_LOG_STEP)
     # Close to exp(step), and far cheaper.
     factor = (12 + step * (6 + step)) / (12 - step * (6 - step))
-    power_w = min(
-        max(tuned["power_w"] * factor, limits.min_w[tuned["device"]]), limits.max_w[tuned["device"]]
-    )
+    power_w = min(max(tuned["power_w"] * factor, limits.min_w[tuned["device"]]), limits.max_w[tuned["device"]])
+    ratio: float = power_w / tuned["power_w"]
     set_power(links, members, size, chosen, power_w)
+    return max(ratio, 1 / ratio)
 
 
 @inline

@@ -16,13 +16,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 WIDTH = 32
-Lanes = NDArray[np.float32]
+Lanes = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 LaneTable = NDArray[np.float32]
 
-_FLOATS, _INTS, _BITS = (
-    ir.VectorType(item, WIDTH) for item in (ir.FloatType(), ir.IntType(32), ir.IntType(1))
-)
+_FLOATS, _INTS, _BITS = (ir.VectorType(item, WIDTH) for item in (ir.FloatType(), ir.IntType(32), ir.IntType(1)))
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -72,9 +70,7 @@ def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
 
 def _address(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
     array = context.make_array(kind)(context, builder, table)
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, array, [row, column]), _FLOATS.as_pointer()
-    )
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, [row, column]), _FLOATS.as_pointer())
 
 
 for _name, _operators in {
@@ -84,11 +80,7 @@ for _name, _operators in {
     "fdiv": (operator.truediv,),
 }.items():
     for _operator in _operators:
-        _define(
-            _operator,
-            _LANES,
-            lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=["contract"]),
-        )
+        _define(_operator, _LANES, lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=["contract"]))
 _define(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _define(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.eq, _MASK, lambda builder, a, b: builder.fcmp_ordered("==", a, b))
@@ -100,6 +92,7 @@ if TYPE_CHECKING:
     def load(table: LaneTable, row: int, column: int) -> Lanes: ...
     def store(table: LaneTable, row: int, column: int, values: Lanes | float) -> None: ...
     def fill(value: float) -> Lanes: ...
+    def lane_numbers() -> Lanes: ...
     def where(mask: Mask, chosen: Lanes | float, otherwise: Lanes | float) -> Lanes: ...
     def sqrt(values: Lanes) -> Lanes: ...
     def split_float(values: Lanes) -> tuple[Lanes, Lanes]: ...
@@ -128,6 +121,10 @@ else:
     @intrinsic
     def fill(_typing, value):
         return _LANES(value), lambda *call: _operands(*call)[0]
+
+    @intrinsic
+    def lane_numbers(_typing):
+        return _LANES(), lambda *_call: _FLOATS(list(map(float, range(WIDTH))))
 
     @intrinsic
     def where(_typing, mask, chosen, otherwise):

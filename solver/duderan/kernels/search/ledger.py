@@ -40,9 +40,7 @@ def station_change_s(ledger: Ledger, station: Ints, move: Move, backhaul_cap_s: 
         partner_source, target = station[move.partner], move.partner_station
         change_s += _one_change_s(ledger, move.partner, partner_source, target, backhaul_cap_s)
         # Compute is load times cycles, so two changes at one station leave a cross term.
-        overlap = ledger.seconds_per_cycle[move.station] * (
-            (move.station == target) - (move.station == partner_source)
-        )
+        overlap = ledger.seconds_per_cycle[move.station] * ((move.station == target) - (move.station == partner_source))
         overlap -= ledger.seconds_per_cycle[source] * ((source == target) - (source == partner_source))
         change_s += overlap * (ledger.cycles[move.device] + ledger.cycles[move.partner])
     return change_s
@@ -64,17 +62,9 @@ def book(ledger: Ledger, slots: Slots, move: Move) -> float:
 
 @inline
 def _one_change_s(ledger: Ledger, device: int, source: int, target: int, backhaul_cap_s: float) -> float:
-    cycles, opposite, held = (
-        ledger.cycles[device],
-        ledger.opposite_station[device],
-        ledger.held_station[device],
-    )
-    change_s: float = (
-        ledger.summed_cycles[target] + (ledger.load[target] + 1) * cycles
-    ) * ledger.seconds_per_cycle[target]
-    change_s -= (
-        ledger.summed_cycles[source] + (ledger.load[source] - 1) * cycles
-    ) * ledger.seconds_per_cycle[source]
-    change_s += min(ledger.backhaul_s[device], backhaul_cap_s) * ((source == opposite) - (target == opposite))
-    change_s += ledger.handover_cost_s * ((source == held) - (target == held))
-    return change_s
+    cycles, load, summed = ledger.cycles[device], ledger.load, ledger.summed_cycles
+    opposite, held = ledger.opposite_station[device], ledger.held_station[device]
+    joining_s = (summed[target] + (load[target] + 1) * cycles) * ledger.seconds_per_cycle[target]
+    leaving_s = (summed[source] + (load[source] - 1) * cycles) * ledger.seconds_per_cycle[source]
+    backhaul_s = min(ledger.backhaul_s[device], backhaul_cap_s) * ((source == opposite) - (target == opposite))
+    return float(joining_s - leaving_s + backhaul_s + ledger.handover_cost_s * ((source == held) - (target == held)))

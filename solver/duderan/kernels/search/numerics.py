@@ -31,9 +31,7 @@ def fast_log1p(x: float) -> float:
     bits = np.float64(1 + x).view(np.int64)
     fraction = x if x < 1 else float(np.int64((bits & _MANTISSA) | _ONE).view(np.float64)) - 1
     square = fraction * fraction
-    series = (_C0 + _C1 * fraction) + square * (
-        (_C2 + _C3 * fraction) + square * (_C4 + _C5 * fraction + _C6 * square)
-    )
+    series = (_C0 + _C1 * fraction) + square * ((_C2 + _C3 * fraction) + square * (_C4 + _C5 * fraction + _C6 * square))
     logarithm: float = ((bits >> 52) - 1023) * _LN_2 + fraction * series
     return logarithm
 

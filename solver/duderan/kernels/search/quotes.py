@@ -43,12 +43,7 @@ def new_board(links: Links, unit_s: float) -> Board:
     stations = links.of.shape[1]
     slots, cohorts = np.empty((stations, _END), np.float32), np.ones((2, WIDTH), np.float32)
     return Board(
-        _full_power_snr(links),
-        slots,
-        cohorts,
-        np.empty(stations, np.bool_),
-        np.empty(stations, np.int64),
-        unit_s,
+        _full_power_snr(links), slots, cohorts, np.empty(stations, np.bool_), np.empty(stations, np.int64), unit_s
     )
 
 
@@ -90,10 +85,7 @@ def post(board: Board, side: Side, subchannel: int, lane: int) -> None:
             slots[station, _SIGNAL + lane], slots[station, _PER_SIGNAL + lane] = signal, 1 / signal
             slots[station, _PER_FLOOR + lane] = links.air.noise_w / member["floor_w"]
             least_scale = max(least_scale, side.limits.min_w[device] / power_w)
-            share, before = (
-                np.float32(power_w / side.limits.max_w[device]),
-                slots[station, _INTERFERENCE + lane],
-            )
+            share, before = (np.float32(power_w / side.limits.max_w[device]), slots[station, _INTERFERENCE + lane])
             for link in range(links.first[device], links.first[device + 1]):
                 slots[links.station[link], _INTERFERENCE + lane] += board.snr[link, subchannel] * share
             slots[station, _INTERFERENCE + lane] = before
@@ -133,10 +125,7 @@ def _quote_uplink(board: Board, side: Side, link: int, start: int) -> tuple[Lane
     """
     links, slots = side.links, board.slots
     device, station = links.device[link], links.station[link]
-    gain, interference = (
-        load(board.snr, link, start) * (1 / links.air.snr_gap),
-        load(slots, station, _INTERFERENCE),
-    )
+    gain, interference = (load(board.snr, link, start) * (1 / links.air.snr_gap), load(slots, station, _INTERFERENCE))
     harm, crowding, victims, count = fill(1e-20), fill(1e-20), fill(0.0), 0
     for other in range(links.first[device], links.first[device + 1]):
         victim, exposure = links.station[other], load(board.snr, other, start)
@@ -169,9 +158,7 @@ def _quote_downlink(board: Board, links: Links, link: int, start: int) -> Lanes:
     for other in range(links.first[device], links.first[device + 1]):
         floor += load(board.snr, other, start) * load(board.slots, links.station[other], _TAKEN)
     sinr = load(board.snr, link, start) / (floor * links.air.snr_gap)
-    return _work(board, links, device) / _nats(links, sinr) + load(
-        board.slots, links.station[link], _INTERFERENCE
-    )
+    return _work(board, links, device) / _nats(links, sinr) + load(board.slots, links.station[link], _INTERFERENCE)
 
 
 @inline

@@ -14,9 +14,7 @@ def rebuild(way: Way, window: Window, bidders: int) -> float:
     for lane in range(window.lanes):
         subchannel, winner, leaver = window.start + lane, bids.auction.winner[lane], bids.leaver[lane]
         has_winner = winner < bidders
-        if (winner == leaver and bids.auction.row[winner] == winner + 1) or (
-            leaver == NOBODY and not has_winner
-        ):
+        if (winner == leaver and bids.auction.row[winner] == winner + 1) or (leaver == NOBODY and not has_winner):
             continue
         if leaver != NOBODY:
             side.slots.holder[side.links.station[bids.link[leaver + 1]], subchannel] = NOBODY

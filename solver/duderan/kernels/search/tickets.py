@@ -28,9 +28,7 @@ def deal_tickets(links: Links, appeal: Floats, evenness: float) -> Ints:
                 strongest = max(strongest, links.gain[first + index, subchannel])
             signal_w = strongest * links.full_power_w[first + index]
             weight[index] = (
-                math.sqrt(signal_w)
-                * appeal[links.station[first + index]]
-                * (signal_w >= links.air.min_signal_w)
+                math.sqrt(signal_w) * appeal[links.station[first + index]] * (signal_w >= links.air.min_signal_w)
             )
             total += weight[index]
             usable += weight[index] > 0

@@ -9,6 +9,7 @@ import math
 from duderan.kernels.jit import inline
 from duderan.kernels.model import NOBODY
 from duderan.kernels.search.auction import Auction, cost_of, least_net_cost, net_cost, restore, save, seat
+from duderan.kernels.search.lanes import WIDTH, first_set, lane_numbers, load, store
 from duderan.kernels.search.ledger import Move, book, station_change_s
 from duderan.kernels.search.numerics import below, exponential, random_bits, uniform
 from duderan.kernels.search.tickets import TICKETS
@@ -19,16 +20,17 @@ DRAWS = 1024  # random numbers that a round's trading may use
 _ATTEMPTS_PER_BIDDER = 6
 _UL_PAIR_SHARE, _DL_PAIR_SHARE = 0.5, 0.2
 _SWAP_SHARE = 0.9  # of pairs; in the others the partner goes to a third station
-# Another station rarely saves more than this share of an uplink's radio cost.
-_UL_HOPE, _DL_HOPE = 0.33, 1.0
+# A bidder that costs more than this, in the board's units, may be on a dreadful link and could save it all.
+_ORDINARY_COST = 1.5
 
 
 @inline
 def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter: int) -> float:
     """Return the change in the costs that depend on stations alone."""
     bids, slots, total_s = way.bids, way.side.slots, 0.0
+    _note_stations(way, bidders)
     for attempt in range(_ATTEMPTS_PER_BIDDER * bidders):
-        if bids.count[0] > MOST_BIDS - 2:
+        if bids.made[0] > MOST_BIDS - 2:
             break
         bits = random_bits(counter + 2 * attempt)
         first = below(bits, 0, bidders)
@@ -40,7 +42,7 @@ def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter
         if slots.room[target] == 0 or uniform(bits, 2) < (
             _UL_PAIR_SHARE if way.side.links.is_uplink else _DL_PAIR_SHARE
         ):
-            second = _bidder_at(way, target, bidders, below(bits, 3, bidders))
+            second = _bidder_at(way, target, below(bits, 3, bidders))
         move = _complete(way, device, target, second, more_bits)
         if not _is_possible(way, move):
             continue
@@ -48,18 +50,23 @@ def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter
         allowance = window.heat * exponential(more_bits, 2) - change_s / way.board.unit_s
         if _reassign(way, window, move, first, second, allowance, more_bits):
             total_s += book(way.ledger, slots, move)
+            _note_stations(way, bidders)
     return total_s
 
 
 @inline
-def _bidder_at(way: Way, station: int, bidders: int, start: int) -> int:
-    """The first bidder from `start` on, going round, that is at this station."""
-    found, nearest = NOBODY, bidders
+def _note_stations(way: Way, bidders: int) -> None:
+    store(way.bids.station, 0, 0, NOBODY)
     for bidder in range(bidders):
-        distance = bidder - start + bidders * (bidder < start)
-        if (way.side.slots.station[way.bids.device[bidder]] == station) & (distance < nearest):
-            found, nearest = bidder, distance
-    return found
+        way.bids.station[0, bidder] = way.side.slots.station[way.bids.device[bidder]]
+
+
+@inline
+def _bidder_at(way: Way, station: int, start: int) -> int:
+    """The first bidder from `start` on, going round, that is at this station."""
+    is_there = load(way.bids.station, 0, 0) == station
+    later, any_one = first_set(is_there & (lane_numbers() > start - 1)), first_set(is_there)
+    return later if later < WIDTH else any_one if any_one < WIDTH else NOBODY
 
 
 @inline
@@ -90,13 +97,11 @@ def _is_possible(way: Way, move: Move) -> bool:
 
 
 @inline
-def _reassign(
-    way: Way, window: Window, move: Move, first: int, second: int, allowance: float, bits: int
-) -> bool:
+def _reassign(way: Way, window: Window, move: Move, first: int, second: int, allowance: float, bits: int) -> bool:
     """Replace the movers' bids if the best assignment then costs less than `allowance` more."""
-    auction, hope = way.bids.auction, _UL_HOPE if way.side.links.is_uplink else _DL_HOPE
-    second_hope = 0.0 if second == NOBODY else hope * abs(cost_of(auction, second))
-    if allowance + hope * abs(cost_of(auction, first)) + second_hope < 0:
+    auction = way.bids.auction
+    second_hope = 0.0 if second == NOBODY else _hope(auction, window, second)
+    if allowance + _hope(auction, window, first) + second_hope < 0:
         return False
     first_bid = bid_for(way, window, move.device, move.station, bits >> 45)
     first_bound, second_bid, second_bound = least_net_cost(auction, first_bid), NOBODY, 0.0
@@ -119,6 +124,13 @@ def _reassign(
     if paid == math.inf:
         restore(auction, window.lanes)
     return paid < math.inf
+
+
+@inline
+def _hope(auction: Auction, window: Window, bidder: int) -> float:
+    """About the most that another station could save of a bidder's radio cost."""
+    cost = abs(cost_of(auction, bidder))
+    return cost - window.doubt * min(cost, _ORDINARY_COST)
 
 
 @inline

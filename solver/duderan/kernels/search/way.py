@@ -19,9 +19,7 @@ IDLE_BID = 0  # costs nothing on any subchannel; it fills those that no device t
 
 _NOISE_PERIOD = 4096
 # Gumbel noise on the costs turns the cheapest assignment into a draw at a temperature.
-_NOISE = (np.euler_gamma - np.random.default_rng(0).gumbel(size=(1, _NOISE_PERIOD + WIDTH))).astype(
-    np.float32
-)
+_NOISE = (np.euler_gamma - np.random.default_rng(0).gumbel(size=(1, _NOISE_PERIOD + WIDTH))).astype(np.float32)
 
 
 class Window(NamedTuple):
@@ -31,6 +29,7 @@ class Window(NamedTuple):
     lanes: int
     noise: float  # on the cost of subchannels, in the board's units
     heat: float  # the temperature for changes of station, likewise
+    doubt: float  # the share of a bidder's radio cost that no other station is expected to save
 
 
 class Bids(NamedTuple):
@@ -41,8 +40,9 @@ class Bids(NamedTuple):
     scale: LaneTable  # by bid; as quoted
     link: Ints  # by bid
     of_link: Ints  # L + 1; stale unless `link` agrees
-    count: Ints  # one entry
+    made: Ints  # one entry: how many bids there are
     device: Ints  # by bidder
+    station: LaneTable  # one row, by bidder
     home_lane: Ints  # by bidder
     leaver: Ints  # by lane; a bidder or NOBODY
     noise: LaneTable
@@ -59,14 +59,15 @@ class Way(NamedTuple):
 
 def new_bids(links: Links) -> Bids:
     power, scale = np.empty((2, MOST_BIDS, WIDTH), np.float32)
-    link, of_link, count = (np.zeros(size, np.int64) for size in (MOST_BIDS, len(links.device) + 1, 1))
+    link, of_link, made = (np.zeros(size, np.int64) for size in (MOST_BIDS, len(links.device) + 1, 1))
     device, home_lane, leaver = np.zeros((3, WIDTH), np.int64)
-    return Bids(new_auction(MOST_BIDS), power, scale, link, of_link, count, device, home_lane, leaver, _NOISE)
+    station = np.empty((1, WIDTH), np.float32)
+    return Bids(new_auction(MOST_BIDS), power, scale, link, of_link, made, device, station, home_lane, leaver, _NOISE)
 
 
 @inline
 def forget_bids(bids: Bids, window: Window) -> None:
-    bids.count[0] = IDLE_BID + 1
+    bids.made[0] = IDLE_BID + 1
     for lane in range(WIDTH):
         bids.auction.costs[IDLE_BID, lane] = 0.0 if lane < window.lanes else math.inf
 
@@ -76,14 +77,12 @@ def bid_for(way: Way, window: Window, device: int, station: int, bits: int) -> i
     """The round's bid for this link, which is quoted when first asked for."""
     bids, link = way.bids, link_between(way.side.links, device, station)
     bid: int = bids.of_link[link]
-    if not (IDLE_BID < bid < bids.count[0] and bids.link[bid] == link):
-        bid = bids.of_link[link] = bids.count[0]
-        bids.count[0] += 1
+    if not (IDLE_BID < bid < bids.made[0] and bids.link[bid] == link):
+        bid = bids.of_link[link] = bids.made[0]
+        bids.made[0] += 1
         bids.link[bid] = link
         cost, power, scale = quote(way.board, way.side, link, window.start)
-        store(
-            bids.auction.costs, bid, 0, cost + window.noise * load(bids.noise, 0, bits & (_NOISE_PERIOD - 1))
-        )
+        store(bids.auction.costs, bid, 0, cost + window.noise * load(bids.noise, 0, bits & (_NOISE_PERIOD - 1)))
         store(bids.power, bid, 0, power)
         store(bids.scale, bid, 0, scale)
     return bid
