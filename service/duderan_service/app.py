@@ -1,0 +1,117 @@
+"""The routes, and the wiring behind them."""
+
+import asyncio
+import contextlib
+import functools
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.exceptions import HTTPException
+from starlette.responses import FileResponse
+from starlette.staticfiles import StaticFiles
+
+from duderan_service.backend import Backend
+from duderan_service.dispatch import Dispatcher, problem_response
+from duderan_service.gate import Gate
+from duderan_service.jobs import Evaluate, Generate, Normalise
+from duderan_service.metrics import Metrics
+from duderan_service.middleware import Observe
+from duderan_service.openapi import openapi_document
+from duderan_service.pool import LocalPool
+from duderan_service.problems import refusal
+from duderan_service.settings import Settings
+from duderan_service.wire.options import DecisionOptions
+
+_PAGE = Path(__file__).parent / "page"
+_PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The controller as an ASGI application. It keeps no state between requests."""
+    settings, metrics = settings or Settings(), Metrics()
+    backend = _choose_backend(settings, metrics)
+    gate = Gate(backend, settings)
+    metrics.watch("queue_depth", "Requests waiting for a worker.", lambda: gate.depth)
+    metrics.watch("running_jobs", "Requests that have left the queue and await their answer.", lambda: gate.running)
+    metrics.watch("workers", "Workers that are warm.", lambda: backend.warm_workers)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        upkeep = asyncio.create_task(backend.maintain())
+        yield
+        upkeep.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await upkeep
+
+    app = FastAPIOffline(
+        title="Duderan", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
+    )
+    app.openapi = functools.cache(openapi_document)  # type: ignore[method-assign]
+    app.state.backend = backend
+    app.add_middleware(Observe, metrics=metrics)
+    app.add_exception_handler(HTTPException, _http_problem)
+    dispatcher = Dispatcher(gate, metrics, settings)
+    _add_api(app, dispatcher, backend, metrics)
+    _add_page(app, dispatcher)
+    return app
+
+
+def _choose_backend(settings: Settings, metrics: Metrics) -> Backend:
+    if settings.scheduler is None:
+        return LocalPool(settings.workers, metrics.worker_restarts.inc)
+    from duderan_service.cluster import ClusterPool
+
+    return ClusterPool(settings.scheduler, metrics.worker_restarts.inc)
+
+
+def _add_api(app: FastAPI, dispatcher: Dispatcher, backend: Backend, metrics: Metrics) -> None:
+    @app.post("/v1/decisions")
+    async def decide(request: Request) -> Response:
+        return await dispatcher.answer(request, DecisionOptions)
+
+    @app.post("/v1/evaluations")
+    async def evaluate(request: Request) -> Response:
+        return await dispatcher.answer(request, Evaluate)
+
+    @app.get("/healthz")
+    async def health() -> Response:
+        return Response(b'{"status":"alive"}', media_type="application/json")
+
+    @app.get("/readyz")
+    async def readiness() -> Response:
+        if not backend.is_ready:
+            return problem_response(refusal(503, "the workers are not warm yet"), {"Retry-After": "1"})
+        return Response(b'{"status":"ready"}', media_type="application/json")
+
+    @app.get("/metrics")
+    async def prometheus() -> Response:
+        return Response(metrics.exposition(), media_type=CONTENT_TYPE_LATEST)
+
+
+def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
+    """The routes under /page serve the page alone, and are no part of the API."""
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> Response:
+        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+
+    @app.post("/page/scenario", include_in_schema=False)
+    async def generate(request: Request) -> Response:
+        return await dispatcher.answer(request, Generate)
+
+    @app.post("/page/snapshot", include_in_schema=False)
+    async def normalise(request: Request) -> Response:
+        return await dispatcher.answer(request, Normalise)
+
+    app.mount("/page", StaticFiles(directory=_PAGE))
+
+
+async def _http_problem(_request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    detail = {404: "no such route; /docs lists them", 405: "this route does not take that method"}.get(
+        error.status_code, error.detail
+    )
+    return problem_response(refusal(error.status_code, detail), dict(error.headers or {}))

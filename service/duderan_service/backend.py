@@ -1,0 +1,27 @@
+"""What the service needs of whatever runs its jobs."""
+
+from typing import Protocol
+
+from duderan_service.jobs import Job, Reply
+
+
+class UnavailableError(Exception):
+    """No worker could finish the job. The message says why."""
+
+
+class Backend(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many jobs it runs at once when all is well."""
+
+    @property
+    def warm_workers(self) -> int: ...
+
+    @property
+    def is_ready(self) -> bool: ...
+
+    async def maintain(self) -> None:
+        """Keep workers running until cancelled, and then leave none behind."""
+
+    async def run(self, job: Job, deadline_s: float) -> Reply:
+        """Raises `TimeoutError` if the job runs past the deadline, or `UnavailableError`."""

@@ -1,0 +1,122 @@
+"""The work behind a request, from bytes to bytes. All of it runs in a worker."""
+
+import time
+import traceback
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic_core import to_json
+
+import duderan
+from duderan.ranges import Range
+from duderan_service.problems import ProblemError, refusal
+from duderan_service.wire.encode import encode_decision, encode_evaluation
+from duderan_service.wire.fields import Strict, Within, within
+from duderan_service.wire.options import DecisionOptions
+from duderan_service.wire.reader import pointing_at_devices, read_snapshot
+from duderan_service.wire.writer import snapshot_document
+
+
+class Evaluate(Strict):
+    """Score the snapshot's current assignments."""
+
+
+class Normalise(Strict):
+    """For the page: rewrite any snapshot in the one plain form that it reads."""
+
+
+class Generate(Strict):
+    """For the page: draw a scenario."""
+
+    devices: Annotated[int, Within(Range(0, 1000))] = 50
+    macros: Annotated[int, Within(Range(0, 20))] = 1
+    small_cells: Annotated[int, Within(Range(0, 200))] = 10
+    subchannels: Annotated[int, Within(Range(1, 100))] = 25
+    seed: Annotated[int, within("seed")] = 0
+
+
+Order = DecisionOptions | Evaluate | Normalise | Generate
+
+
+class Job(NamedTuple):
+    order: Order
+    body: bytes
+    charset: str | None = None
+
+    @property
+    def search_s(self) -> float:
+        return self.order.search_s if isinstance(self.order, DecisionOptions) else 0.0
+
+
+class Reply(NamedTuple):
+    status: int
+    body: bytes
+    stage_s: dict[str, float]
+    crash: str | None = None  # a traceback, for the log
+
+
+def run_job(job: Job) -> Reply:
+    """Never raises."""
+    stage_s: dict[str, float] = {}
+    try:
+        return Reply(200, perform(job, stage_s), stage_s)
+    except ProblemError as error:
+        return Reply(error.problem.status, error.body(), stage_s)
+    except MemoryError:
+        return Reply(413, refusal(413, "the network is too large for this server's memory").body(), stage_s)
+    except Exception:
+        return Reply(
+            500, refusal(500, "the controller failed; its log has the cause").body(), stage_s, traceback.format_exc()
+        )
+
+
+def perform(job: Job, stage_s: dict[str, float]) -> bytes:
+    """The answer's body. It notes the time of each stage in `stage_s`, and raises `ProblemError` on bad input."""
+    order, last_s = job.order, time.perf_counter()
+
+    def lap(stage: str) -> None:
+        nonlocal last_s
+        before_s, last_s = last_s, time.perf_counter()
+        stage_s[stage] = last_s - before_s
+
+    if isinstance(order, Generate):
+        return _generate(order)
+    network, names = read_snapshot(job.body, job.charset)
+    lap("parse")
+    if isinstance(order, Normalise):
+        return to_json(snapshot_document(network, names))
+    if isinstance(order, Evaluate):
+        audit = duderan.evaluate(network)
+        lap("solve")
+        body = encode_evaluation(audit, names, 1000 * stage_s["solve"])
+    else:
+        solution = _solve(network, order)
+        lap("solve")
+        body = encode_decision(solution, names)
+    lap("encode")
+    return body
+
+
+def warm_up() -> None:
+    """Run every stage once, so that the first request is as quick as the rest."""
+    duderan.warm_up()
+    perform(Job(DecisionOptions(), _generate(Generate())), {})
+
+
+def _solve(network: duderan.Network, options: DecisionOptions) -> duderan.Solution:
+    try:
+        with pointing_at_devices():
+            return duderan.solve(network, **vars(options))
+    except duderan.SolverError as error:
+        raise refusal(422, str(error)) from None
+
+
+def _generate(order: Generate) -> bytes:
+    scenario = duderan.Scenario(
+        macros=order.macros,
+        small_cells=order.small_cells,
+        devices=order.devices,
+        strongest_links=9 if order.macros + order.small_cells > 30 else None,
+        radio=duderan.Radio(subchannels=order.subchannels),
+    )
+    return to_json(snapshot_document(scenario.generate(order.seed), gain_dtype=np.float32))

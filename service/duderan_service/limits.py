@@ -1,0 +1,20 @@
+"""The largest requests that the service takes. Each is checked before the memory that it guards is allocated."""
+
+MEBIBYTE = 1 << 20
+
+BODY_BYTES = 64 * MEBIBYTE
+INFLATED_BYTES = 128 * MEBIBYTE
+NESTING = 200  # the JSON parser's own
+JSON_VALUES = 12_000_000
+JSON_CONTAINERS_AND_KEYS = 3_000_000
+
+DEVICES = 10_000
+STATIONS = 2_000
+SUBCHANNELS = 1_024
+# Positions and dense arrays have a link for every pair of device and station.
+LINKS = 5_000_000
+LINK_SUBCHANNELS = 32_000_000
+
+ID_CHARACTERS = 256
+BUDGET_MS = 60_000
+MAX_STEPS = 100_000_000

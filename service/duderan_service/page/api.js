@@ -1,0 +1,34 @@
+// Calls to the controller. A failure throws an Error whose message is fit to show.
+
+let key = "";
+
+export class KeyNeeded extends Error {}
+
+export function setKey(text) {
+  key = text.trim();
+}
+
+async function post(path, query, body) {
+  if (/[^\x20-\x7e]/.test(key)) throw new KeyNeeded("A key has only plain ASCII characters.");
+  let response;
+  try {
+    const headers = key ? { Authorization: `Bearer ${key}` } : {};
+    response = await fetch(`${path}?${new URLSearchParams(query)}`, { method: "POST", headers, body });
+  } catch {
+    throw new Error("The controller cannot be reached. Is it still running?");
+  }
+  const answer = await response.json().catch(() => null);
+  if (response.ok && answer) return answer;
+  if (response.status === 401) {
+    throw new KeyNeeded(key ? "The controller did not accept that key." : "Enter the controller's key to go on.");
+  }
+  const faults = (answer?.errors ?? []).map(({ pointer, parameter, detail }) =>
+    parameter || pointer ? `${parameter || pointer}: ${detail}` : detail[0].toUpperCase() + detail.slice(1),
+  );
+  throw new Error(faults.join("\n") || `The controller answered with HTTP ${response.status}.`);
+}
+
+export const generate = (query) => post("page/scenario", query);
+// The controller reads the file, so the page takes every form that the API does and finds the same faults.
+export const normalise = (file) => post("page/snapshot", {}, file);
+export const decide = (body, query) => post("v1/decisions", query, body);

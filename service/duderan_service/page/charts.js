@@ -1,0 +1,68 @@
+// The latency bars and the subchannel grids.
+
+import { cut, figure, html, svg, tooltip } from "./dom.js";
+
+const PARTS = { ul: "uplink", compute: "compute", backhaul: "backhaul", dl: "downlink" };
+const CELL = 10;
+const ROW = 14;
+const LABEL = 42;
+const DARKEST_SINR_DB = 40;
+
+export function drawLatency(container, decisions, shown) {
+  const longest = Math.max(...[...decisions.values()].map(({ summary }) => summary.latency_s.total)) || 1;
+  const rows = [...decisions].map(([scheme, { summary, solver, unserved }]) => {
+    const parts = Object.entries(PARTS).map(([part, name]) => {
+      const seconds = summary.latency_s[part];
+      const label = seconds / longest > 0.06 ? figure(seconds) : "";
+      const bar = html("span", { class: `part-${part}`, title: `${name}: ${figure(seconds)} s` }, label);
+      bar.style.width = `${(100 * seconds) / longest}%`;
+      return bar;
+    });
+    const facts = [
+      `${summary.decoupled} decoupled`,
+      unserved.length && `${unserved.length} not served`,
+      summary.handovers && `${summary.handovers} handovers`,
+      `solved in ${figure(solver.elapsed_ms)} ms`,
+    ];
+    const total = html("span", {}, `${figure(summary.latency_s.total)} s`);
+    return html(
+      "div",
+      { class: scheme === shown ? "scheme shown" : "scheme" },
+      html("header", {}, html("b", {}, scheme), html("small", {}, facts.filter(Boolean).join(" · ")), total),
+      html("div", { class: "parts" }, parts),
+    );
+  });
+  container.replaceChildren(...(rows.length ? rows : [html("p", { class: "note" }, "Tick a scheme to see it.")]));
+}
+
+export function drawGrids(container, snapshot, decision) {
+  const grids = ["ul", "dl"].map((way) =>
+    html("div", {}, html("h3", {}, PARTS[way]), grid(snapshot, decision?.assignments ?? [], way)),
+  );
+  container.replaceChildren(...grids);
+}
+
+function grid({ base_stations: stations, radio }, assignments, way) {
+  const subchannels = radio?.subchannels ?? 25;
+  const width = Math.max(subchannels, 25) * CELL;
+  const cell = width / subchannels;
+  const top = new Map(stations.map((station, index) => [station.id, index * ROW]));
+  const lanes = stations.flatMap(({ id }) => [
+    svg("text", { x: -3, y: top.get(id) + 10, "text-anchor": "end" }, cut(id, 7), tooltip(id)),
+    svg("rect", { class: "free", y: top.get(id), width, height: ROW - 1 }),
+  ]);
+  const slots = assignments.flatMap((row) => {
+    const { bs, subchannel, sinr_db } = row[way];
+    const [x, y] = [subchannel * cell, top.get(bs)];
+    const opacity = 0.25 + 0.75 * Math.min(Math.max(sinr_db / DARKEST_SINR_DB, 0), 1);
+    const words = `${row.device}: ${bs}, subchannel ${subchannel}, SINR ${sinr_db.toFixed(1)} dB`;
+    const slot = svg("rect", { class: way, x, y, width: cell - 1, height: ROW - 1, opacity }, tooltip(words));
+    return row.decoupled ? [slot, svg("circle", { cx: x + (cell - 1) / 2, cy: y + (ROW - 1) / 2, r: 2 })] : slot;
+  });
+  const bottom = stations.length * ROW;
+  const ticks = [...new Set([0, Math.floor((subchannels - 1) / 2), subchannels - 1])].map((subchannel) =>
+    svg("text", { x: (subchannel + 0.5) * cell, y: bottom + 9, "text-anchor": "middle" }, String(subchannel)),
+  );
+  const viewBox = `${-LABEL} 0 ${width + LABEL + 3} ${bottom + 12}`;
+  return svg("svg", { viewBox, role: "img", "aria-label": `Slots on the ${PARTS[way]}` }, lanes, slots, ticks);
+}

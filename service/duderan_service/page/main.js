@@ -1,0 +1,175 @@
+// The page's state, and what each control does to it.
+
+import * as api from "./api.js";
+import { drawGrids, drawLatency } from "./charts.js";
+import { byId, cut, html } from "./dom.js";
+import { drawMap } from "./map.js";
+import { Motion, hasPositions } from "./motion.js";
+
+const SCHEMES = ["cuda", "min-pl-g-fpc", "spa-fpc", "spa-sm-fpc", "spa-sm-opa", "joint"];
+const DECISION_PERIOD_MS = 250;
+
+const state = {
+  snapshot: null,
+  title: "",
+  motion: null, // only with positions
+  decisions: new Map(),
+  playing: null, // a token for the run under way
+  turn: 0, // counts actions, so that the answer to an outdated one is dropped
+  retry: null, // what to do once there is a key
+};
+
+const formValues = (id) => Object.fromEntries(new FormData(byId(id)));
+const chosenSchemes = () => new FormData(byId("options")).getAll("scheme");
+
+// Runs an action, and shows its failure in words. The action asks `isCurrent` after each wait.
+async function attempt(action) {
+  const turn = ++state.turn;
+  const isCurrent = () => turn === state.turn;
+  try {
+    await action(isCurrent);
+    if (isCurrent()) byId("error").hidden = true;
+  } catch (error) {
+    if (!isCurrent()) return;
+    pause();
+    Object.assign(byId("error"), { textContent: error.message, hidden: false });
+    if (error instanceof api.KeyNeeded) {
+      state.retry = action;
+      byId("key-form").hidden = false;
+      byId("key").focus();
+    }
+  }
+}
+
+function load(title, fetchSnapshot) {
+  pause();
+  attempt(async (isCurrent) => {
+    byId("status").textContent = "Loading…";
+    const snapshot = await fetchSnapshot().finally(showStatus);
+    if (!isCurrent()) return;
+    const motion = hasPositions(snapshot) ? new Motion(snapshot) : null;
+    Object.assign(state, { snapshot, title, motion, decisions: new Map() });
+    byId("map-note").hidden = Boolean(motion);
+    byId("play").disabled = !motion;
+    draw();
+    await decideAll(isCurrent);
+  });
+}
+
+async function decideAll(isCurrent) {
+  const snapshot = state.motion?.snapshot() ?? state.snapshot;
+  const decisions = new Map();
+  // One at a time, so that schemes do not compete for cores and their times can be compared.
+  for (const scheme of chosenSchemes()) {
+    const body = JSON.stringify(state.playing ? withCurrent(snapshot, state.decisions.get(scheme)) : snapshot);
+    decisions.set(scheme, await api.decide(body, { ...formValues("options"), scheme }));
+    if (!isCurrent()) return;
+  }
+  state.decisions = decisions;
+  draw();
+}
+
+function withCurrent(snapshot, decision) {
+  const rows = new Map(decision?.assignments.map((row) => [row.device, row]));
+  const devices = snapshot.devices.map((device) => {
+    const row = rows.get(device.id);
+    return row ? { ...device, current: { ul: row.ul, dl: row.dl, locked: device.current?.locked } } : device;
+  });
+  return { ...snapshot, devices };
+}
+
+async function play() {
+  const run = (state.playing = {});
+  byId("play").textContent = "Pause";
+  byId("play").setAttribute("aria-pressed", "true");
+  let lastMs = performance.now();
+  requestAnimationFrame(function animate() {
+    if (state.playing !== run) return;
+    state.motion.advance(Math.min(performance.now() - lastMs, 100) / 1000);
+    lastMs = performance.now();
+    drawShownMap();
+    requestAnimationFrame(animate);
+  });
+  while (state.playing === run) {
+    await Promise.all([attempt(decideAll), new Promise((resolve) => setTimeout(resolve, DECISION_PERIOD_MS))]);
+  }
+}
+
+function pause() {
+  state.playing = null;
+  byId("play").textContent = "Play";
+  byId("play").setAttribute("aria-pressed", "false");
+}
+
+function draw() {
+  if (!state.snapshot) return;
+  const shown = byId("shown").value;
+  drawShownMap();
+  drawLatency(byId("latency"), state.decisions, shown);
+  drawGrids(byId("grids"), state.snapshot, state.decisions.get(shown));
+  showStatus();
+}
+
+function drawShownMap() {
+  drawMap(byId("map"), state.snapshot, state.decisions.get(byId("shown").value), state.motion?.positions);
+}
+
+function showStatus() {
+  const { snapshot, title } = state;
+  byId("status").textContent = snapshot
+    ? `${cut(title, 40)}: ${snapshot.devices.length} devices, ${snapshot.base_stations.length} stations`
+    : "";
+}
+
+function listShownSchemes() {
+  const [select, schemes] = [byId("shown"), chosenSchemes()];
+  const shown = schemes.includes(select.value) ? select.value : schemes.at(-1);
+  select.replaceChildren(...schemes.map((scheme) => html("option", {}, scheme)));
+  select.value = shown;
+}
+
+function generate() {
+  const query = formValues("scenario");
+  load(`Seed ${query.seed}`, () => api.generate(query));
+}
+
+function open(file) {
+  if (file) load(file.name, () => api.normalise(file));
+}
+
+function on(target, type, handler) {
+  target.addEventListener(type, (event) => {
+    event.preventDefault();
+    handler(event);
+  });
+}
+
+byId("schemes").append(
+  ...SCHEMES.map((scheme) =>
+    html("label", {}, html("input", { type: "checkbox", name: "scheme", value: scheme, checked: "" }), scheme),
+  ),
+);
+on(byId("scenario"), "submit", generate);
+on(byId("options"), "change", () => {
+  listShownSchemes();
+  if (state.snapshot) attempt(decideAll);
+});
+on(byId("shown"), "change", draw);
+on(byId("play"), "click", () => (state.playing ? pause() : play()));
+on(byId("file"), "change", ({ target }) => {
+  open(target.files[0]);
+  target.value = ""; // so that the same file can be chosen again once it is mended
+});
+on(byId("key-form"), "submit", () => {
+  api.setKey(byId("key").value);
+  byId("key-form").hidden = true;
+  attempt(state.retry);
+});
+on(document, "dragover", () => document.body.classList.add("dragging"));
+on(document, "dragleave", () => document.body.classList.remove("dragging"));
+on(document, "drop", ({ dataTransfer }) => {
+  document.body.classList.remove("dragging");
+  open(dataTransfer.files[0]);
+});
+listShownSchemes();
+generate();

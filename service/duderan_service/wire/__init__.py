@@ -1,0 +1,1 @@
+"""The JSON formats: bytes to `Network`, and results back to bytes."""

@@ -1,0 +1,137 @@
+"""A snapshot's channel, from whichever of its three forms it takes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from duderan import Channel, InvalidInputError, Radio
+from duderan.arrays import Floats
+from duderan.ranges import in_range
+from duderan.units import db_from_ratio, gain_from_loss
+from duderan_service import limits
+from duderan_service.problems import Path, refusal
+from duderan_service.wire import snapshot as wire
+from duderan_service.wire.arrays import Axes, read_array
+from duderan_service.wire.explain import describe, suggestion
+
+_GAINS = ("ul_gain", "dl_gain")
+
+
+def read_channel(snapshot: wire.Snapshot, radio: Radio, station_index: dict[str, int]) -> Channel:
+    shape = len(snapshot.devices), len(snapshot.base_stations), radio.subchannels
+    with_links = next((index for index, device in enumerate(snapshot.devices) if device.links is not None), None)
+    if with_links is not None:
+        if snapshot.channel is not None:
+            raise refusal(422, f"cannot be given together with links, as at /devices/{with_links}/links", ("channel",))
+        return _from_links(snapshot.devices, shape, station_index)
+    check_size(*shape)
+    if snapshot.channel is not None:
+        return _from_dense(snapshot.channel, shape)
+    if 0 in shape:
+        return Channel.from_links(shape, [], [], [])
+    return Channel.from_positions(
+        _required_positions(snapshot.devices, "devices"),
+        _required_positions(snapshot.base_stations, "base_stations"),
+        radio,
+    )
+
+
+def positions_m(nodes: Sequence[wire.Device | wire.BaseStation]) -> list[list[float]] | None:
+    """With a height each; None unless every node has a position."""
+    positions = [[*node.position_m, 0.0][:3] for node in nodes if node.position_m is not None]
+    return positions if len(positions) == len(nodes) else None
+
+
+def check_size(devices: int, stations: int, subchannels: int, links: int | None = None) -> None:
+    """Without `links`, every pair of device and station is one."""
+    name = "devices x stations" if links is None else "links"
+    advice = "; give each device's strongest stations as links" if links is None else ""
+    links = devices * stations if links is None else links
+    for what, size, limit, remedy in (
+        ("devices", devices, limits.DEVICES, ""),
+        ("stations", stations, limits.STATIONS, ""),
+        ("subchannels", subchannels, limits.SUBCHANNELS, ""),
+        (name, links, limits.LINKS, advice),
+        (f"{name} x subchannels", links * subchannels, limits.LINK_SUBCHANNELS, advice),
+    ):
+        if size > limit:
+            raise refusal(413, f"the number of {what} is {size:,}, over the limit of {limit:,}{remedy}")
+
+
+def _required_positions(nodes: Sequence[wire.Device | wire.BaseStation], key: str) -> list[list[float]]:
+    positions = positions_m(nodes)
+    if positions is None:
+        index = next(index for index, node in enumerate(nodes) if node.position_m is None)
+        raise refusal(422, "is required when the snapshot has neither channel nor links", (key, index, "position_m"))
+    return positions
+
+
+def _from_dense(channel: wire.Channel, shape: tuple[int, int, int]) -> Channel:
+    axes: Axes = tuple(zip(("devices", "base stations", "subchannels"), shape, strict=True))
+    arrays = {
+        name: read_array(
+            value, axes[: 3 if name in _GAINS else 2], ("channel", name), not_heard=0 if name in _GAINS else math.inf
+        )
+        for name, value in vars(channel).items()
+        if value is not None
+    }
+    try:
+        return Channel.from_dense(shape, **arrays)
+    except InvalidInputError as error:
+        path: Path = tuple(error.field.split("."))
+        if error.index and isinstance(getattr(channel, str(path[-1])), dict):
+            raise refusal(422, f"at index {list(error.index)}: {error.detail}", path) from None
+        raise refusal(422, error.detail, (*path, *error.index)) from None
+
+
+def _from_links(devices: list[wire.Device], shape: tuple[int, int, int], station_index: dict[str, int]) -> Channel:
+    check_size(*shape, links=sum(len(device.links or ()) for device in devices))
+    links = [
+        (("devices", index, "links", position), link)
+        for index, device in enumerate(devices)
+        for position, link in enumerate(device.links or ())
+    ]
+    stations = [station_index.get(str(link.bs), -1) for _, link in links]
+    if -1 in stations:
+        path, link = links[stations.index(-1)]
+        detail = f"{describe(link.bs)} is not among base_stations{suggestion(str(link.bs), station_index)}"
+        raise refusal(422, detail, (*path, "bs"))
+    loss_db = np.array([link.path_loss_db for _, link in links], np.float64)
+    ul_gain = _link_gains(links, "ul_gain", shape[2])
+    for index in np.flatnonzero(np.isnan(loss_db)).tolist():
+        path, link = links[index]
+        if ul_gain is not None and link.ul_gain is not None:
+            loss_db[index] = -db_from_ratio(ul_gain[index].mean())
+        elif "path_loss_db" in link.model_fields_set:
+            loss_db[index] = math.inf
+        else:
+            raise refusal(422, "is required, unless the link has ul_gain", (*path, "path_loss_db"))
+    ul_gain, dl_gain = (_filled(gain, loss_db) for gain in (ul_gain, _link_gains(links, "dl_gain", shape[2])))
+    try:
+        return Channel.from_links(
+            shape, [path[1] for path, _ in links], stations, loss_db, ul_gain=ul_gain, dl_gain=dl_gain
+        )
+    except InvalidInputError as error:  # all else is checked above, so it is a repeated station
+        raise refusal(422, error.detail, (*links[error.index[0]][0], "bs")) from None
+
+
+def _link_gains(links: Sequence[tuple[Path, wire.Link]], name: str, subchannels: int) -> Floats | None:
+    """A row for each link, of NaN where it gives none; None if no link gives any."""
+    given = [(index, value) for index, (_, link) in enumerate(links) if (value := getattr(link, name)) is not None]
+    if not given:
+        return None
+    gains = np.full((len(links), subchannels), np.nan)
+    for index, value in given:
+        path = (*links[index][0], name)
+        try:
+            gains[index] = in_range(
+                f"channel.{name}", read_array(value, (("subchannels", subchannels),), path, not_heard=0)
+            )
+        except InvalidInputError as error:
+            raise refusal(422, error.detail, path if isinstance(value, dict) else (*path, *error.index)) from None
+    return gains
+
+
+def _filled(gains: Floats | None, loss_db: Floats) -> Floats | None:
+    return None if gains is None else np.where(np.isnan(gains), gain_from_loss(loss_db)[:, None], gains)

@@ -1,0 +1,122 @@
+"""The decision format, version 1. Readers ignore fields that later releases add."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from duderan import Rule, UnservedReason
+from duderan_service.wire.fields import Id
+
+VERSION = 1
+
+
+class Slot(BaseModel):
+    """One direction of a device's assignment."""
+
+    bs: Id
+    subchannel: int = Field(description="From 0.")
+    power_dbm: float = Field(description="Transmit power on the subchannel, in dBm: the device's or the station's.")
+    sinr_db: float = Field(description="In dB.")
+    rate_bps: float = Field(description="In bit/s.")
+
+
+class Latency(BaseModel):
+    """In seconds."""
+
+    ul: float
+    compute: float
+    backhaul: float
+    dl: float
+    total: float
+
+
+class Assignment(BaseModel):
+    """A served device."""
+
+    device: Id
+    decoupled: bool = Field(description="Whether its uplink and downlink stations differ.")
+    ul: Slot
+    dl: Slot
+    latency_s: Latency
+
+
+class Unserved(BaseModel):
+    """A device that holds no slot, causes no interference and takes no CPU."""
+
+    device: Id
+    reason: UnservedReason = Field(description="`unassigned` occurs in evaluations only.")
+
+
+class RatePercentiles(BaseModel):
+    """In bit/s."""
+
+    p10: float
+    p20: float
+    p50: float
+    p80: float
+    p90: float
+
+
+class Summary(BaseModel):
+    """Over the served devices. A figure that needs at least one is null without."""
+
+    served: int
+    decoupled: int
+    handovers: int = Field(description="Changes of station from `current`, counted per direction.")
+    handover_cost_s: float = Field(description="What the search charged for them, in seconds. No latency includes it.")
+    latency_s: Latency = Field(description="Summed.")
+    ul_energy_efficiency_bpj: float | None = Field(description="Summed uplink rate over summed power, in bit/J.")
+    jain_ul_latency: float | None = Field(description="Jain's fairness index.")
+    jain_compute_latency: float | None = Field(description="Jain's fairness index.")
+    ul_rate_percentiles_bps: RatePercentiles | None
+
+
+class Stage(BaseModel):
+    """One stage of a scheme."""
+
+    name: str = Field(description="greedy, spa, swap, power or search.")
+    latency_s: float = Field(description="The sum latency after it, in seconds.")
+    elapsed_ms: float = Field(description="The time that it took, in milliseconds.")
+
+
+class Solver(BaseModel):
+    """How the answer was reached."""
+
+    elapsed_ms: float = Field(description="From the parsed network to the finished allocation, in milliseconds.")
+    stop_reason: str = Field(
+        description="converged, budget, max_steps or pipeline_over_budget; evaluated for an evaluation."
+    )
+    power_gap: float | None = Field(
+        description="Certified bound on how far, relatively, the uplink latency is above that of optimal powers. "
+        "Null unless powers are optimised."
+    )
+    steps: int = Field(description="Steps of the joint search.")
+    stages: list[Stage]
+
+
+class Decision(BaseModel):
+    """Every device stands once in `assignments` or `unserved`, in the snapshot's order."""
+
+    version: int = Field(description="Of the format.")
+    snapshot_id: Id | None
+    scheme: str = Field(description="`current` for an evaluation.")
+    assignments: list[Assignment]
+    unserved: list[Unserved]
+    summary: Summary
+    solver: Solver
+
+
+class Violation(BaseModel):
+    """A rule that an evaluated assignment breaks."""
+
+    rule: Rule
+    device: Id
+    direction: Literal["ul", "dl"]
+    pointer: str = Field(description="JSON Pointer into the snapshot.")
+    detail: str
+
+
+class Evaluation(Decision):
+    """The snapshot's own `current` assignments, scored as given."""
+
+    violations: list[Violation]

@@ -1,0 +1,142 @@
+"""From a snapshot to a `Network`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from duderan import Allocation, Devices, InvalidInputError, Matching, Network, Radio, Stations
+from duderan.allocation import GONE_STATION, NO_STATION
+from duderan.network import BACKHAUL_BPS
+from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
+from duderan_service.problems import Path, refusal
+from duderan_service.wire import snapshot as wire
+from duderan_service.wire.channels import positions_m, read_channel
+from duderan_service.wire.explain import describe, validate
+from duderan_service.wire.fields import Id, Strict
+from duderan_service.wire.text import parse_json
+
+# Where, within a device, the fields stand that only the library can find fault with.
+_DEVICE_PATHS: dict[str, Path] = {
+    "devices.min_power_dbm": ("min_power_dbm",),
+    "allocation.ul_power_dbm": ("current", "ul", "power_dbm"),
+    "current.ul": ("current", "ul"),
+    "current.dl": ("current", "dl"),
+}
+
+
+class Names(NamedTuple):
+    """A snapshot's ids, as it gave them. The library knows only indices."""
+
+    stations: Sequence[Id]
+    devices: Sequence[Id]
+    snapshot: Id | None = None
+
+    @classmethod
+    def numbered(cls, network: Network) -> "Names":
+        devices, stations, _ = network.shape
+        return cls([f"bs{index}" for index in range(stations)], [f"md{index}" for index in range(devices)])
+
+
+def read_snapshot(body: bytes, charset: str | None = None) -> tuple[Network, Names]:
+    """Raises `ProblemError`, which points at the field."""
+    return network_of(parse_json(body, charset))
+
+
+def network_of(document: Any) -> tuple[Network, Names]:
+    """From a snapshot that is already parsed."""
+    snapshot = validate(wire.Snapshot, document)
+    station_index = _index(snapshot.base_stations, "base_stations")
+    _index(snapshot.devices, "devices")
+    radio = Radio(**_given(snapshot.radio))
+    channel = read_channel(snapshot, radio, station_index)
+    with pointing_at_devices():
+        current = _current(snapshot.devices, station_index)
+        network = Network(
+            _stations(snapshot.base_stations),
+            _devices(snapshot.devices),
+            channel,
+            radio=radio,
+            matching=Matching(**_given(snapshot.matching)),
+            backhaul_bps=snapshot.backhaul_bps or BACKHAUL_BPS,
+            current=current,
+            locked=None
+            if current is None
+            else np.array([bool(device.current and device.current.locked) for device in snapshot.devices]),
+        )
+    ids = [station.id for station in snapshot.base_stations], [device.id for device in snapshot.devices]
+    return network, Names(*ids, snapshot.id)
+
+
+@contextmanager
+def pointing_at_devices() -> Iterator[None]:
+    """Turn the library's complaints into ones about a place in the snapshot."""
+    try:
+        yield
+    except InvalidInputError as error:
+        if error.field not in _DEVICE_PATHS:
+            raise refusal(422, str(error)) from None
+        raise refusal(422, error.detail, ("devices", *error.index, *_DEVICE_PATHS[error.field])) from None
+
+
+def _index(nodes: Sequence[wire.BaseStation | wire.Device], key: str) -> dict[str, int]:
+    """By id as text, so that 7 and "7" are one id."""
+    index: dict[str, int] = {}
+    for position, node in enumerate(nodes):
+        first = index.setdefault(str(node.id), position)
+        if first != position:
+            raise refusal(
+                422, f"duplicate id: {describe(node.id)} is also the id of /{key}/{first}", (key, position, "id")
+            )
+    return index
+
+
+def _given(section: Strict | None) -> dict[str, Any]:
+    return {} if section is None else {name: value for name, value in vars(section).items() if value is not None}
+
+
+def _stations(stations: list[wire.BaseStation]) -> Stations:
+    tiers = [MACRO if station.tier == "macro" else SMALL for station in stations]
+    return Stations(
+        [tier is MACRO for tier in tiers],
+        max_power_dbm=[
+            _or(station.max_power_dbm, tier.max_power_dbm) for station, tier in zip(stations, tiers, strict=True)
+        ],
+        cpu_hz=[_or(station.cpu_hz, tier.cpu_hz) for station, tier in zip(stations, tiers, strict=True)],
+        dl_bias_db=[station.dl_bias_db or 0.0 for station in stations],
+        ul_bias_db=[station.ul_bias_db or 0.0 for station in stations],
+        max_devices=[_or(station.max_devices, NO_DEVICE_LIMIT) for station in stations],
+        position_m=positions_m(stations),
+    )
+
+
+def _devices(devices: list[wire.Device]) -> Devices:
+    tasks = [device.task for device in devices]
+    return Devices(
+        [task.input_bits for task in tasks],
+        [task.output_bits for task in tasks],
+        [task.cpu_cycles for task in tasks],
+        max_power_dbm=[_or(device.max_power_dbm, DEVICE_MAX_POWER_DBM) for device in devices],
+        min_power_dbm=[_or(device.min_power_dbm, DEVICE_MIN_POWER_DBM) for device in devices],
+        position_m=positions_m(devices),
+    )
+
+
+def _current(devices: list[wire.Device], station_index: dict[str, int]) -> Allocation | None:
+    if all(device.current is None for device in devices):
+        return None
+    uplinks = [device.current.ul if device.current else None for device in devices]
+    downlinks = [device.current.dl if device.current else None for device in devices]
+
+    def indices(slots: list[wire.HeldSlot | None]) -> tuple[list[int], list[int]]:
+        stations = [station_index.get(str(slot.bs), GONE_STATION) if slot else NO_STATION for slot in slots]
+        return stations, [slot.subchannel if slot else NO_STATION for slot in slots]
+
+    power_dbm = [_or(slot.power_dbm, math.nan) if slot else math.nan for slot in uplinks]
+    return Allocation(*indices(uplinks), *indices(downlinks), power_dbm)
+
+
+def _or(value: float | None, default: float) -> float:
+    return default if value is None else value

@@ -1,0 +1,197 @@
+"""The snapshot format, version 1."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, GetJsonSchemaHandler
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
+
+import duderan
+from duderan.network import BACKHAUL_BPS
+from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, SMALL
+from duderan.ranges import Range
+from duderan_service import limits
+from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, optional, within
+
+VERSION = 1
+
+_RADIO, _MATCHING = duderan.Radio(), duderan.Matching()
+_Count = Annotated[int, Within(Range(0, 1e9))]
+_Position = Annotated[list[Annotated[float, within("devices.position_m")]], Field(min_length=2, max_length=3)]
+_POSITION = "x, y and, optionally, height in metres. Needed only if the snapshot has neither channel nor links."
+
+
+class PackedArray(Strict):
+    """An array as little-endian bytes in C order. It parses several times faster than nested lists."""
+
+    dtype: Annotated[Literal["float32", "float64"], ANY_CASE]
+    shape: list[_Count] = Field(max_length=8)
+    base64: str
+
+
+class _Array:
+    """Documents an array. Its content is checked later, when the shape that it must have is known."""
+
+    def __init__(self, axes: int, maximum: float | None = None) -> None:
+        self._axes, self._maximum = axes, maximum
+
+    def __get_pydantic_json_schema__(self, _schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        nested: JsonSchemaValue = {"type": ["number", "null"], "minimum": 0}
+        if self._maximum is not None:
+            nested["maximum"] = self._maximum
+        for _ in range(self._axes):
+            nested = {"type": ["array", "null"], "items": nested}
+        return {"anyOf": [nested, handler(PackedArray.__pydantic_core_schema__)]}
+
+
+class Radio(Strict):
+    """The air interface."""
+
+    subchannels: Annotated[int, within("radio.subchannels", limits.SUBCHANNELS)] | None = optional(
+        "N, in each direction.", _RADIO.subchannels
+    )
+    subchannel_bandwidth_hz: Annotated[float, within("radio.subchannel_bandwidth_hz")] | None = optional(
+        "Bandwidth of one subchannel, in hertz.", _RADIO.subchannel_bandwidth_hz
+    )
+    noise_density_dbm_hz: Annotated[float, within("radio.noise_density_dbm_hz")] | None = optional(
+        "Noise in dBm/Hz, with any noise figure.", _RADIO.noise_density_dbm_hz
+    )
+    carrier_hz: Annotated[float, within("radio.carrier_hz")] | None = optional(
+        "Carrier in hertz, for path loss from positions.", _RADIO.carrier_hz
+    )
+    path_loss_exponent: Annotated[float, within("radio.path_loss_exponent")] | None = optional(
+        "For path loss from positions.", _RADIO.path_loss_exponent
+    )
+    min_snr_db: Annotated[float, within("radio.min_snr_db")] | None = optional(
+        "A slot is usable if its SNR in dB, at full power and without interference, reaches this.", _RADIO.min_snr_db
+    )
+    fpc_p0_dbm: Annotated[float, within("radio.fpc_p0_dbm")] | None = optional(
+        "Target of fractional power control, in dBm.", _RADIO.fpc_p0_dbm
+    )
+    fpc_alpha: Annotated[float, within("radio.fpc_alpha")] | None = optional(
+        "Share of the path loss that fractional power control makes up.", _RADIO.fpc_alpha
+    )
+    snr_gap_db: Annotated[float, within("radio.snr_gap_db")] | None = optional(
+        "How far the physical layer falls short of Shannon's rate, in dB.", _RADIO.snr_gap_db
+    )
+    max_spectral_efficiency: Annotated[float, within("radio.max_spectral_efficiency")] | None = optional(
+        "The highest modulation and coding, in bit/s/Hz. No cap by default."
+    )
+
+
+class Matching(Strict):
+    """Parameters of the student-project allocation."""
+
+    candidate_stations: Annotated[int, within("matching.candidate_stations")] | None = optional(
+        "M_k: how many of its nearest stations a device lists.", _MATCHING.candidate_stations
+    )
+    macro_quota_factor: Annotated[float, within("matching.macro_quota_factor")] | None = optional(
+        "nu for macros: their quota as a multiple of devices per station.", _MATCHING.macro_quota_factor
+    )
+    small_quota_factor: Annotated[float, within("matching.small_quota_factor")] | None = optional(
+        "nu for small cells.", _MATCHING.small_quota_factor
+    )
+
+
+class BaseStation(Strict):
+    """A base station with its edge server."""
+
+    id: Id
+    tier: Annotated[Literal["macro", "small"], ANY_CASE]
+    position_m: _Position | None = optional(_POSITION)
+    max_power_dbm: Annotated[float, within("stations.max_power_dbm")] | None = optional(
+        "Over all subchannels, in dBm. "
+        f"Default {MACRO.max_power_dbm:g} for a macro, {SMALL.max_power_dbm:g} for a small cell."
+    )
+    cpu_hz: Annotated[float, within("stations.cpu_hz")] | None = optional(
+        f"Cycles per second. Default {MACRO.cpu_hz:g} for a macro, {SMALL.cpu_hz:g} for a small cell."
+    )
+    dl_bias_db: Annotated[float, within("stations.dl_bias_db")] | None = optional("Added to its RSRP, in dB.", 0)
+    ul_bias_db: Annotated[float, within("stations.ul_bias_db")] | None = optional(
+        "Taken off its path loss under Min-PL, in dB.", 0
+    )
+    max_devices: Annotated[int, within("stations.max_devices")] | None = optional("A hard limit in each direction.")
+
+
+class Task(Strict):
+    """The computation that a device offloads."""
+
+    input_bits: Annotated[float, within("devices.input_bits")] = Field(description="Sent on the uplink.")
+    output_bits: Annotated[float, within("devices.output_bits")] = Field(description="Returned on the downlink.")
+    cpu_cycles: Annotated[float, within("devices.cpu_cycles")] = Field(description="Run at the uplink station.")
+
+
+class Link(Strict):
+    """A station that a device hears. It needs path_loss_db or ul_gain."""
+
+    bs: Id
+    path_loss_db: Annotated[float, within("channel.path_loss_db")] | None = optional(
+        "In dB, positive, without fast fading."
+    )
+    ul_gain: Annotated[Any, _Array(1, 1)] = optional("N linear power gains. Flat by default, from the path loss.")
+    dl_gain: Annotated[Any, _Array(1, 1)] = optional("Likewise, for the downlink.")
+
+
+class HeldSlot(Strict):
+    """A slot that a device holds. A decision's ul or dl object can be pasted in as it is."""
+
+    bs: Id
+    subchannel: _Count = Field(description="From 0.")
+    power_dbm: Annotated[float, Within(Range(-150, 90, "powers are in dBm"))] | None = optional(
+        "In dBm; by default, that of fractional power control. Ignored on the downlink."
+    )
+    sinr_db: Annotated[float, Within(Range(-1e300, 1e300))] | None = optional("Ignored.")
+    rate_bps: Annotated[float, Within(Range(0, 1e300))] | None = optional("Ignored.")
+
+
+class Current(Strict):
+    """What a device holds now."""
+
+    ul: HeldSlot | None = None
+    dl: HeldSlot | None = None
+    locked: bool | None = optional(
+        "Keep both slots in every scheme, while they are usable. The power may change.", False
+    )
+
+
+class Device(Strict):
+    """A mobile device."""
+
+    id: Id
+    task: Task
+    position_m: _Position | None = optional(_POSITION)
+    max_power_dbm: Annotated[float, within("devices.max_power_dbm")] | None = optional("In dBm.", DEVICE_MAX_POWER_DBM)
+    min_power_dbm: Annotated[float, within("devices.min_power_dbm")] | None = optional("In dBm.", DEVICE_MIN_POWER_DBM)
+    links: Annotated[list[Link], Field(fail_fast=True)] | None = optional(
+        "The sparse channel. Other stations are not heard."
+    )
+    current: Current | None = None
+
+
+class Channel(Strict):
+    """The dense channel. Axes are device, base station, subchannel. It needs path_loss_db or ul_gain."""
+
+    path_loss_db: Annotated[Any, _Array(2)] = optional(
+        "K x M, in dB, positive. null, or infinity when packed, is not heard. By default from ul_gain's mean."
+    )
+    ul_gain: Annotated[Any, _Array(3, 1)] = optional(
+        "K x M x N total linear power gains. 0 or null is not heard. Flat by default, from the path loss."
+    )
+    dl_gain: Annotated[Any, _Array(3, 1)] = optional("Likewise, for the downlink.")
+
+
+class Snapshot(Strict):
+    """A radio network at one moment. Its channel comes from `channel`, the devices' `links`, or else positions."""
+
+    version: Annotated[int, Within(Range(1, VERSION, "this release reads no later format"))] | None = optional(
+        "Of the format.", VERSION
+    )
+    id: Id | None = optional("Returned as snapshot_id.")
+    base_stations: list[BaseStation] = Field(max_length=limits.STATIONS)
+    devices: list[Device] = Field(max_length=limits.DEVICES)
+    radio: Radio | None = None
+    matching: Matching | None = None
+    backhaul_bps: Annotated[float, within("backhaul_bps")] | None = optional(
+        "Between any two stations, in bit/s.", BACKHAUL_BPS
+    )
+    channel: Channel | None = None

@@ -1,0 +1,151 @@
+"""From a `Network` to a snapshot."""
+
+import math
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from duderan import Channel, Matching, Network, Radio
+from duderan.allocation import NO_STATION
+from duderan.arrays import Floats
+from duderan.network import BACKHAUL_BPS
+from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
+from duderan.units import gain_from_loss
+from duderan_service.wire.arrays import pack
+from duderan_service.wire.reader import Names
+from duderan_service.wire.snapshot import VERSION
+
+Document = dict[str, Any]
+
+
+class Form(StrEnum):
+    """How the channel is written."""
+
+    AUTO = "auto"  # packed, or links if most pairs are not heard
+    PACKED = "packed"
+    NESTED = "nested"
+    LINKS = "links"
+    POSITIONS = "positions"  # not at all, which loses shadowing and fading
+
+
+def snapshot_document(
+    network: Network, names: Names | None = None, form: Form = Form.AUTO, gain_dtype: DTypeLike = np.float64
+) -> Document:
+    """JSON-ready, with defaults left out. `gain_dtype` applies to packed gains."""
+    names, channel = names or Names.numbered(network), network.channel
+    if form is Form.AUTO:
+        is_sparse = 2 * len(channel.device) < channel.link_of.size
+        form = Form.LINKS if is_sparse and np.isfinite(channel.path_loss_db).all() else Form.PACKED
+    document: Document = {"version": VERSION}
+    document |= _changed({"id": names.snapshot, "backhaul_bps": network.backhaul_bps}, {"backhaul_bps": BACKHAUL_BPS})
+    document |= _changed(
+        {
+            "radio": _changed(vars(network.radio), vars(Radio())),
+            "matching": _changed(vars(network.matching), vars(Matching())),
+        },
+        {"radio": {}, "matching": {}},
+    )
+    document["base_stations"] = [_station(network, names, index) for index in range(len(network.stations))]
+    document["devices"] = [_device(network, names, index) for index in range(len(network.devices))]
+    if form is Form.LINKS:
+        _add_links(document["devices"], channel, names)
+    elif form is not Form.POSITIONS:
+        arrays = {"path_loss_db": channel.dense_path_loss_db()}
+        dtype = gain_dtype if form is Form.PACKED else np.float64
+        arrays |= {name: gain.astype(dtype)[channel.link_of] for name, gain in _faded_gains(channel).items()}
+        document["channel"] = {
+            name: pack(array) if form is Form.PACKED else nested(array) for name, array in arrays.items()
+        }
+    return document
+
+
+def nested(array: NDArray[Any]) -> Any:
+    """Lists, with null for infinity."""
+    return np.where(np.isposinf(array), np.array(None), array).tolist()
+
+
+def _changed(values: Document, defaults: Document) -> Document:
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in values.items()
+        if value != defaults.get(name)
+    }
+
+
+def _position(position_m: Floats | None, index: int) -> list[float] | None:
+    if position_m is None:
+        return None
+    point: list[float] = position_m[index].tolist()
+    return point if point[2] else point[:2]
+
+
+def _station(network: Network, names: Names, index: int) -> Document:
+    stations = network.stations
+    tier = MACRO if stations.is_macro[index] else SMALL
+    defaults = {**tier._asdict(), "dl_bias_db": 0, "ul_bias_db": 0, "max_devices": NO_DEVICE_LIMIT}
+    values = {
+        "id": names.stations[index],
+        "tier": "macro" if tier is MACRO else "small",
+        "position_m": _position(stations.position_m, index),
+    }
+    return _changed(values | {name: getattr(stations, name)[index] for name in defaults}, defaults)
+
+
+def _device(network: Network, names: Names, index: int) -> Document:
+    devices = network.devices
+    defaults = {"max_power_dbm": DEVICE_MAX_POWER_DBM, "min_power_dbm": DEVICE_MIN_POWER_DBM}
+    values = {
+        "id": names.devices[index],
+        "position_m": _position(devices.position_m, index),
+        "task": {name: getattr(devices, name)[index].item() for name in ("input_bits", "output_bits", "cpu_cycles")},
+        "current": _current(network, names, index),
+    }
+    return _changed(values | {name: getattr(devices, name)[index] for name in defaults}, defaults)
+
+
+def _current(network: Network, names: Names, index: int) -> Document | None:
+    if network.current is None:
+        return None
+    held: Document = {}
+    for direction in ("ul", "dl"):
+        station = getattr(network.current, f"{direction}_station")[index]
+        if station != NO_STATION:
+            name = names.stations[station] if 0 <= station < len(names.stations) else _unused_name(names)
+            held[direction] = {
+                "bs": name,
+                "subchannel": int(getattr(network.current, f"{direction}_subchannel")[index]),
+            }
+    if "ul" in held and not math.isnan(power_dbm := network.current.ul_power_dbm[index]):
+        held["ul"]["power_dbm"] = float(power_dbm)
+    if network.locked is not None and network.locked[index]:
+        held["locked"] = True
+    return held or None
+
+
+def _unused_name(names: Names) -> str:
+    name = "gone"
+    while name in names.stations:
+        name += "-"
+    return name
+
+
+def _faded_gains(channel: Channel) -> dict[str, Floats]:
+    """The gain arrays that say more than the path loss does."""
+    flat = gain_from_loss(channel.path_loss_db)[:, None]
+    return {
+        name: gain
+        for name, gain in (("ul_gain", channel.ul_gain), ("dl_gain", channel.dl_gain))
+        if (gain[:-1] != flat).any()
+    }
+
+
+def _add_links(devices: list[Document], channel: Channel, names: Names) -> None:
+    gains = _faded_gains(channel)
+    for device in devices:
+        device["links"] = []
+    links = zip(channel.device.tolist(), channel.station.tolist(), nested(channel.path_loss_db), strict=True)
+    for link, (device, station, loss_db) in enumerate(links):
+        entry = {"bs": names.stations[station], "path_loss_db": loss_db}
+        devices[device]["links"].append(entry | {name: gain[link].tolist() for name, gain in gains.items()})
