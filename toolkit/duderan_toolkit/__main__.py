@@ -1,0 +1,4 @@
+from duderan_toolkit.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""One look for every plot. Colour is never the only cue: each scheme has its own marker and dashes too."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from duderan import Scheme
+
+# Okabe and Ito's palette, which holds up under every common colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#000000",
+)
+
+_STYLES: dict[str, tuple[str, str, Any]] = {
+    Scheme.CUDA: (BLACK, "x", ":"),
+    Scheme.MIN_PL_G_FPC: (ORANGE, "s", "--"),
+    Scheme.SPA_FPC: (PURPLE, "v", "-."),
+    Scheme.SPA_SM_FPC: (GREEN, "^", (0, (5, 1))),
+    Scheme.SPA_SM_OPA: (BLUE, "D", (0, (3, 1, 1, 1, 1, 1))),
+    Scheme.JOINT: (VERMILION, "o", "-"),
+}
+
+
+def scheme_style(scheme: str) -> dict[str, Any]:
+    colour, marker, dashes = _STYLES[scheme]
+    return {"color": colour, "marker": marker, "linestyle": dashes, "markersize": 5, "linewidth": 1.5}
+
+
+def new_figure(title: str, columns: int = 1, rows: int = 1, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+    """Without pyplot, so that no display is needed."""
+    figure = Figure(figsize=(3 + 4.2 * columns, 1.4 + 2.9 * rows), layout="constrained")
+    figure.suptitle(title)
+    panels = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    for panel in panels:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def save(figure: Figure, path: Path) -> None:
+    """The first panel's labelled lines make the legend."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=min(len(labels), 3 + 3 * (len(figure.axes) > 1)) or 1,
+        frameon=False,
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110, format=path.suffix.removeprefix(".") or "png")

@@ -1,0 +1,66 @@
+"""The `duderan` command. Each subcommand has a module, which imports what is slow only when it runs."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import duderan
+from duderan_service.problems import ProblemError
+from duderan_toolkit.cli import decide, emulate, loadtest, scenario, serve, study
+from duderan_toolkit.cli.terminal import warn
+
+_BAD_INPUT, _FAILED = 2, 1
+
+app = typer.Typer(
+    help="A C-RAN controller for edge offloading with decoupled uplink and downlink.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    serve.serve,
+    scenario.scenario,
+    decide.solve,
+    decide.evaluate,
+    loadtest.loadtest,
+    emulate.emulate,
+    study.study,
+):
+    app.command()(command)
+app.command("compile")(serve.compile_kernels)
+app.command("install-ns3")(emulate.install_ns3)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"duderan {duderan.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="duderan")
+    except ProblemError as error:
+        for fault in error.problem.errors:
+            warn(f"error: {fault}")
+        sys.exit(_BAD_INPUT if error.problem.status < 500 else _FAILED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or flushing at exit fails once more
+        sys.exit(_FAILED)
+    except OSError as error:
+        warn(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        sys.exit(_BAD_INPUT if error.filename else _FAILED)
+    except duderan.DuderanError as error:
+        warn(f"error: {error}")
+        sys.exit(_BAD_INPUT if isinstance(error, duderan.InvalidInputError) else _FAILED)

@@ -1,0 +1,125 @@
+"""`duderan solve` and `duderan evaluate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from duderan import PowerMethod, Scheme
+from duderan.schemes import load_kernels
+from duderan_service.jobs import Evaluate, Job, perform
+from duderan_service.wire.decision import Decision, Evaluation, Slot
+from duderan_service.wire.explain import validate
+from duderan_service.wire.options import DecisionOptions
+from duderan_service.wire.reader import read_snapshot
+from duderan_toolkit.cli import flags
+from duderan_toolkit.cli.terminal import explaining_compilation, figure, print_json, print_table, say
+from duderan_toolkit.client import Client
+
+_File = Annotated[Path, Argument(allow_dash=True, help="A snapshot, which may be gzipped; - is standard input.")]
+_Url = Annotated[str | None, Option(help="Ask this controller; by default the work is done here.")]
+
+
+def solve(
+    file: _File,
+    scheme: flags.OneScheme = Scheme.SPA_SM_OPA,
+    url: _Url = None,
+    as_json: flags.AsJson = False,
+    power_method: Annotated[PowerMethod, Option(case_sensitive=False, help="For spa-sm-opa.")] = PowerMethod.NEWTON,
+    budget_ms: flags.BudgetMs = None,
+    max_steps: flags.MaxSteps = None,
+    seed: Annotated[int, Option(help="For joint.")] = 0,
+    handover_cost_s: flags.HandoverCostS = 0.0,
+    api_key: flags.ApiKey = None,
+) -> None:
+    """Decide stations, subchannels and powers for a snapshot."""
+    query = {
+        "scheme": scheme,
+        "power_method": power_method,
+        "budget_ms": budget_ms,
+        "max_steps": max_steps,
+        "seed": seed,
+        "handover_cost_s": handover_cost_s,
+    }
+    options, body = validate(DecisionOptions, query, in_query=True), read_file(file)
+    if url is None:
+        read_snapshot(body)  # a bad file is refused before any wait
+        with explaining_compilation():
+            load_kernels(scheme)
+        decision = Decision.model_validate_json(perform(Job(options, body), {}))
+    else:
+        with Client(url, api_key=api_key) as client:
+            decision = client.decide(body, **vars(options))
+    (print_json if as_json else _print_decision)(decision)
+
+
+def evaluate(file: _File, url: _Url = None, as_json: flags.AsJson = False, api_key: flags.ApiKey = None) -> None:
+    """Score a snapshot's own `current` assignments, and list the rules that they break."""
+    if url is None:
+        body = read_file(file)
+        with explaining_compilation():
+            evaluation = Evaluation.model_validate_json(perform(Job(Evaluate(), body), {}))
+    else:
+        with Client(url, api_key=api_key) as client:
+            evaluation = client.evaluate(read_file(file))
+    if as_json:
+        print_json(evaluation)
+        return
+    _print_decision(evaluation)
+    say(f"Broken rules: {len(evaluation.violations) or 'none'}")
+    if evaluation.violations:
+        rows = [
+            (violation.device, violation.direction, violation.rule, violation.detail)
+            for violation in evaluation.violations
+        ]
+        print_table(("device", "way", "rule", "detail"), rows, left=range(4))
+
+
+def read_file(path: Path) -> bytes:
+    return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+
+
+def _print_decision(decision: Decision) -> None:
+    def slot(held: Slot) -> tuple[object, ...]:
+        return held.bs, held.subchannel, f"{held.sinr_db:.1f}"
+
+    headers = (
+        "device",
+        "UL station",
+        "sub",
+        "SINR dB",
+        "dBm",
+        "DL station",
+        "sub",
+        "SINR dB",
+        "UL s",
+        "compute s",
+        "backhaul s",
+        "DL s",
+        "total s",
+    )
+    rows = [
+        (
+            row.device,
+            *slot(row.ul),
+            f"{row.ul.power_dbm:.1f}",
+            *slot(row.dl),
+            *(figure(part, 3) for _, part in row.latency_s),
+        )
+        for row in decision.assignments
+    ]
+    print_table(headers, rows, left=(0, 1, 5))
+    summary, solver, latency_s = decision.summary, decision.solver, decision.summary.latency_s
+    say()
+    for device in decision.unserved:
+        say(f"Not served: {device.device} ({device.reason})")
+    handovers = f", {summary.handovers} handovers" if summary.handovers else ""
+    say(f"{decision.scheme}: {summary.served} served, {summary.decoupled} decoupled{handovers}")
+    say(
+        f"Sum latency {figure(latency_s.total)} s = uplink {figure(latency_s.ul)} + compute {figure(latency_s.compute)}"
+        f" + backhaul {figure(latency_s.backhaul)} + downlink {figure(latency_s.dl)}"
+    )
+    if solver.stages:
+        stages = ", ".join(f"{stage.name} {figure(stage.latency_s)} s" for stage in solver.stages)
+        say(f"Solved in {solver.elapsed_ms:.2f} ms ({solver.stop_reason}); latency after {stages}")

@@ -1,0 +1,160 @@
+"""`duderan emulate` and `duderan install-ns3`."""
+
+import contextlib
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from duderan import InvalidInputError, Scheme
+from duderan_service.wire.explain import validate
+from duderan_toolkit.cli import flags
+from duderan_toolkit.cli.terminal import explaining_compilation, figure, print_json, print_table, progress, say
+from duderan_toolkit.client import Client
+from duderan_toolkit.emulator import ns3
+from duderan_toolkit.emulator.config import Config, read_toml
+
+if TYPE_CHECKING:
+    from duderan_toolkit.emulator.summary import Summary
+
+_RADIO_FLAGS = ("subchannels", "snr_gap_db", "max_spectral_efficiency")
+
+
+def _key(name: str, description: str, *spellings: str) -> Any:
+    """A flag that overrides the key of the same name."""
+    default = Config.model_fields[name].default
+    return Option(*spellings, help=description, show_default=False if default is None else str(default).lower())
+
+
+def emulate(
+    url: Annotated[str | None, Option(help="The controller; by default one is started for the run.")] = None,
+    steps: Annotated[int | None, _key("steps", "How many control periods.")] = None,
+    as_json: flags.AsJson = False,
+    plot: Annotated[Path | None, Option(help="Write a plot to this file.")] = None,
+    config_file: Annotated[Path | None, Option("--config", help="A TOML file, whose keys are these flags.")] = None,
+    snapshot: Annotated[Path | None, Option(help="Start from this snapshot in place of a random network.")] = None,
+    record: Annotated[Path | None, Option(help="Record the run as JSON Lines, gzipped if it ends in .gz.")] = None,
+    replay: Annotated[
+        Path | None, Option(help="Run a recording's networks again, with its settings unless overridden.")
+    ] = None,
+    schemes: Annotated[
+        list[Scheme] | None,
+        Option(
+            "--scheme",
+            case_sensitive=False,
+            metavar="NAME",
+            help="spa-sm-opa by default; repeat it to compare schemes on one trace.",
+        ),
+    ] = None,
+    budget_ms: flags.BudgetMs = None,
+    max_steps: flags.MaxSteps = None,
+    handover_cost_s: Annotated[
+        float | None, _key("handover_cost_s", "For joint: seconds for each change of station.")
+    ] = None,
+    afresh: Annotated[bool | None, _key("afresh", "Do not pass the current assignments.")] = None,
+    deadline_ms: Annotated[
+        float | None, _key("deadline_ms", "A later decision is dropped; by default 2 s past the budget.")
+    ] = None,
+    phy: Annotated[str | None, _key("phy", "What scores a decision: shannon or ns3.")] = None,
+    lte: Annotated[bool | None, _key("lte", "Use the SNR gap and the cap that were fitted to ns-3.")] = None,
+    snr_gap_db: Annotated[float | None, Option(help="Sets radio.snr_gap_db.")] = None,
+    max_spectral_efficiency: Annotated[float | None, Option(help="Sets radio.max_spectral_efficiency.")] = None,
+    seed: Annotated[int | None, _key("seed", "The same seed gives the same trace.")] = None,
+    period_s: Annotated[float | None, _key("period_s", "Emulated time between steps.")] = None,
+    devices: Annotated[int | None, _key("devices", "At the start, and on average.")] = None,
+    macros: Annotated[int | None, _key("macros", "How many macro stations.")] = None,
+    small_cells: Annotated[int | None, _key("small_cells", "How many small cells.")] = None,
+    subchannels: Annotated[int | None, Option(help="Sets radio.subchannels.")] = None,
+    area_km2: Annotated[float | None, _key("area_km2", "By default 0.2 for each macro.")] = None,
+    speed_mps: Annotated[float | None, _key("speed_mps", "It also sets how fast the fading changes.")] = None,
+    mean_stay_s: Annotated[float | None, _key("mean_stay_s", "How long a device stays; 0 is for ever.")] = None,
+    shadowing_db: Annotated[float | None, _key("shadowing_db", "Its standard deviation.")] = None,
+    shadowing_distance_m: Annotated[float | None, _key("shadowing_distance_m", "Over which it decorrelates.")] = None,
+    fading: Annotated[bool | None, _key("fading", "Rayleigh fading on each subchannel.")] = None,
+    mean_uptime_s: Annotated[float | None, _key("mean_uptime_s", "Let each station fail this often.")] = None,
+    mean_repair_s: Annotated[float | None, _key("mean_repair_s", "How long a failure lasts.")] = None,
+    report_cells: Annotated[
+        int | None, _key("report_cells", "Report only this many cells, and the serving ones.")
+    ] = None,
+    report_whole_db: Annotated[bool | None, _key("report_whole_db", "Round reports to whole dB.")] = None,
+    report_noise_db: Annotated[
+        float | None, _key("report_noise_db", "Standard deviation of the error on each link.")
+    ] = None,
+    report_delay_steps: Annotated[int | None, _key("report_delay_steps", "How old the reports are.")] = None,
+    report_fading: Annotated[bool | None, _key("report_fading", "Report each subchannel, not path loss alone.")] = None,
+    api_key: flags.ApiKey = None,
+) -> None:
+    """Run an emulated RAN against the controller, in closed loop over HTTP."""
+    given = {name: value for name, value in locals().items() if value is not None and value != []}
+    from duderan_service.server import serving_in_background
+    from duderan_toolkit.emulator import loop, recording, summary, world
+
+    if replay is not None and record is not None and replay.resolve() == record.resolve():
+        raise InvalidInputError("--record", "would overwrite the recording that is being replayed")
+    recorded, frames = recording.read_recording(replay) if replay else ({}, None)
+    config = _merge(recorded, read_toml(config_file) if config_file else {}, given)
+    frames = frames or world.trace(config)
+    if config.phy == "ns3":
+        ns3.program()
+    first = list(itertools.islice(frames, 1))  # so that a bad scenario is refused before any wait
+    records = []
+    with contextlib.ExitStack() as stack:
+        write_step = stack.enter_context(recording.recording_to(record, config)) if record else lambda _: None
+        with explaining_compilation():
+            url = url or stack.enter_context(serving_in_background())
+        client = stack.enter_context(Client(url, api_key=api_key, timeout_s=loop.deadline_s(config)))
+        show = stack.enter_context(progress(config.steps))
+        for step in loop.run(config, itertools.chain(first, frames), client):
+            write_step(step)
+            records.append(step.record)
+            show(len(records), f"step {len(records)} of {config.steps}")
+    summaries = summary.summarise(records)
+    if as_json:
+        print_json(
+            {"config": config.model_dump(mode="json", exclude_none=True), "summary": summaries, "steps": records}
+        )
+    else:
+        _print_summaries(summaries, len(records), config)
+    if plot is not None:
+        summary.plot(records, plot)
+
+
+def install_ns3() -> None:
+    """Install ns-3 (GPL-2.0, about 300 MB) for `emulate --phy ns3`. It needs Linux and g++."""
+    ns3.install()
+    say("ns-3 is ready: try duderan emulate --phy ns3 --steps 5")
+
+
+def _merge(recorded: dict[str, Any], from_file: dict[str, Any], given: dict[str, Any]) -> Config:
+    from_flags = {name: value for name, value in given.items() if name in Config.model_fields}
+    from_flags["radio"] = {name: given[name] for name in _RADIO_FLAGS if name in given}
+    merged: dict[str, Any] = {}
+    for layer in (recorded, from_file, from_flags):
+        validate(Config, layer)
+        merged |= layer | {"radio": merged.get("radio", {}) | layer.get("radio", {})}
+    return validate(Config, merged)
+
+
+def _print_summaries(summaries: dict[str, "Summary"], steps: int, config: Config) -> None:
+    headers = (
+        "scheme",
+        "predicted s",
+        "realised s",
+        "median s",
+        "handovers",
+        "unserved",
+        "UL power W",
+        "missed",
+        "p50 ms",
+        "p99 ms",
+    )
+    rows = [(scheme, *map(_cell, row.values())) for scheme, row in summaries.items()]
+    print_table(headers, rows)
+    say()
+    say(f"{steps} steps of {config.period_s:g} s, scored by {config.phy}. Latency is the sum over served devices.")
+    say("Handovers and missed decisions are totals, p50 and p99 are round trips, and the rest are per step.")
+
+
+def _cell(value: object) -> object:
+    return figure(value) if value is None or isinstance(value, float) else value

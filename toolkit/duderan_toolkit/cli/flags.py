@@ -1,0 +1,23 @@
+"""Flags that several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+from duderan import Scheme
+
+ApiKey = Annotated[str | None, Option(envvar="DUDERAN_API_KEY", help="The controller's bearer key, if it has one.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+OneScheme = Annotated[Scheme, Option(case_sensitive=False, metavar="NAME", help=f"One of {', '.join(Scheme)}.")]
+BudgetMs = Annotated[
+    float | None, Option(help="For joint: milliseconds for each whole solve; 10 unless --max-steps is given.")
+]
+MaxSteps = Annotated[int | None, Option(help="For joint: stop after this many steps, which repeats exactly.")]
+HandoverCostS = Annotated[float, Option(help="For joint: seconds charged for each change of station.")]
+
+Devices = Annotated[int, Option(min=0, help="How many devices.")]
+Macros = Annotated[int, Option(min=0, help="How many macro stations.")]
+SmallCells = Annotated[int, Option(min=0, help="How many small cells.")]
+Subchannels = Annotated[int, Option(min=1, help="How many subchannels in each direction.")]
+StrongestLinks = Annotated[int | None, Option(min=1, help="Each device hears only this many stations.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same draw.")]

@@ -1,0 +1,63 @@
+"""`duderan scenario`."""
+
+import gzip
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic_core import to_json
+from typer import Option
+
+from duderan import Radio, Scenario
+from duderan_service.wire.channels import check_size
+from duderan_service.wire.writer import Form, snapshot_document
+from duderan_toolkit.cli import flags
+from duderan_toolkit.cli.terminal import print_json
+
+TABLE_III = Scenario()
+
+
+def scenario(
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="A file, gzipped if it ends in .gz; else standard output.")
+    ] = None,
+    seed: flags.Seed = 0,
+    devices: flags.Devices = TABLE_III.devices,
+    macros: flags.Macros = TABLE_III.macros,
+    small_cells: flags.SmallCells = TABLE_III.small_cells,
+    subchannels: flags.Subchannels = TABLE_III.radio.subchannels,
+    area_km2: Annotated[float | None, Option(help="By default 0.2 for each macro.")] = None,
+    shadowing_db: Annotated[float, Option(help="Its standard deviation.")] = TABLE_III.shadowing_db,
+    fading: Annotated[bool, Option(help="Rayleigh fading on each subchannel.")] = True,
+    strongest_links: flags.StrongestLinks = None,
+    form: Annotated[Form, Option(case_sensitive=False, help="How to write the channel.")] = Form.AUTO,
+) -> None:
+    """Write a random snapshot, drawn as in the paper's Table III."""
+    family = Scenario(
+        devices=devices,
+        macros=macros,
+        small_cells=small_cells,
+        area_km2=area_km2,
+        shadowing_db=shadowing_db,
+        fading=fading,
+        strongest_links=strongest_links,
+        radio=Radio(subchannels=subchannels),
+    )
+    document = snapshot_document(checked(family).generate(seed), form=form, gain_dtype=np.float32)
+    if out is None or str(out) == "-":
+        print_json(document)
+    else:
+        text = to_json(document, indent=2) + b"\n"
+        out.write_bytes(gzip.compress(text, mtime=0) if out.suffix == ".gz" else text)
+
+
+def checked(family: Scenario) -> Scenario:
+    """Refuse, before drawing it, a network that no controller would take."""
+    stations = family.macros + family.small_cells
+    check_size(
+        family.devices,
+        stations,
+        family.radio.subchannels,
+        None if family.strongest_links is None else family.devices * min(family.strongest_links, stations),
+    )
+    return family

@@ -1,0 +1,187 @@
+"""A typed HTTP client for the controller, sync and async."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self, TypedDict, TypeVar, Unpack
+
+import httpx
+import numpy as np
+from pydantic import ValidationError
+from pydantic_core import PydanticSerializationError, to_json
+
+from duderan import DuderanError, InvalidInputError, Network, PowerMethod, Scheme
+from duderan_service.problems import Problem, ProblemError, shortened
+from duderan_service.settings import is_loopback
+from duderan_service.wire.arrays import pack
+from duderan_service.wire.decision import Decision, Evaluation
+from duderan_service.wire.writer import snapshot_document
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+# Longer than the largest budget plus the service's default deadline.
+_TIMEOUT_S = 120.0
+
+Snapshot = Mapping[str, Any] | Network | bytes
+Answer = TypeVar("Answer", bound=Decision)
+
+
+class Options(TypedDict, total=False):
+    """The query of a decision, as the API page describes it. None leaves the default."""
+
+    power_method: PowerMethod | str | None
+    budget_ms: float | None
+    max_steps: int | None
+    seed: int | None
+    handover_cost_s: float | None
+
+
+class UnreachableError(DuderanError):
+    """No answer came in time, or what answered is not a controller."""
+
+
+class Client:
+    """Keeps its connection open between calls. A refusal raises `ProblemError`.
+
+    A snapshot is a mapping in the API's format, in which any array may be NumPy's; or a `Network`, whose
+    stations and devices are then named bs0, bs1, ... and md0, md1, ...; or the bytes of a file.
+    """
+
+    def __init__(self, url: str = DEFAULT_URL, *, api_key: str | None = None, timeout_s: float = _TIMEOUT_S) -> None:
+        self._http = httpx.Client(**_connection(url, api_key, timeout_s))
+
+    def decide(
+        self, snapshot: Snapshot, scheme: Scheme | str = Scheme.SPA_SM_OPA, **options: Unpack[Options]
+    ) -> Decision:
+        return _read(Decision, self._send(_decision_request(self._http, snapshot, scheme, options)))
+
+    def evaluate(self, snapshot: Snapshot) -> Evaluation:
+        """Score the snapshot's own `current` assignments."""
+        return _read(Evaluation, self._send(_evaluation_request(self._http, snapshot)))
+
+    def is_ready(self) -> bool:
+        try:
+            return self._http.get("/readyz").is_success
+        except httpx.HTTPError:
+            return False
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def _send(self, request: httpx.Request) -> httpx.Response:
+        with _reaching(request):
+            return self._http.send(request)
+
+
+class AsyncClient:
+    """`Client`, for asyncio."""
+
+    def __init__(self, url: str = DEFAULT_URL, *, api_key: str | None = None, timeout_s: float = _TIMEOUT_S) -> None:
+        self._http = httpx.AsyncClient(**_connection(url, api_key, timeout_s))
+
+    async def decide(
+        self, snapshot: Snapshot, scheme: Scheme | str = Scheme.SPA_SM_OPA, **options: Unpack[Options]
+    ) -> Decision:
+        return _read(Decision, await self._send(_decision_request(self._http, snapshot, scheme, options)))
+
+    async def evaluate(self, snapshot: Snapshot) -> Evaluation:
+        return _read(Evaluation, await self._send(_evaluation_request(self._http, snapshot)))
+
+    async def is_ready(self) -> bool:
+        try:
+            return (await self._http.get("/readyz")).is_success
+        except httpx.HTTPError:
+            return False
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_exception: object) -> None:
+        await self.aclose()
+
+    async def _send(self, request: httpx.Request) -> httpx.Response:
+        with _reaching(request):
+            return await self._http.send(request)
+
+
+def encode_snapshot(snapshot: Snapshot) -> bytes:
+    """JSON, with the dense channel's NumPy arrays packed."""
+    if isinstance(snapshot, bytes):
+        return snapshot
+    document = snapshot_document(snapshot) if isinstance(snapshot, Network) else dict(snapshot)
+    if isinstance(channel := document.get("channel"), Mapping):
+        document["channel"] = {
+            name: pack(array) if isinstance(array, np.ndarray) else array for name, array in channel.items()
+        }
+    try:
+        return to_json(document, fallback=lambda value: value.tolist())
+    except (AttributeError, PydanticSerializationError) as error:
+        raise InvalidInputError("snapshot", f"cannot be written as JSON: {error}") from None
+
+
+def controller_url(url: str) -> httpx.URL:
+    """A bare host and port means plain HTTP."""
+    try:
+        parsed = httpx.URL(url.rstrip("/") if "://" in url else f"http://{url.rstrip('/')}")
+    except httpx.InvalidURL as error:
+        raise InvalidInputError("url", str(error)) from None
+    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+        raise InvalidInputError("url", f"must look like {DEFAULT_URL}")
+    return parsed
+
+
+def request_headers(api_key: str | None) -> dict[str, str]:
+    if api_key and not (api_key.isascii() and api_key.isprintable()):
+        raise InvalidInputError("api_key", "must be printable ASCII")
+    return {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {api_key}"} if api_key else {})
+
+
+def _connection(url: str, api_key: str | None, timeout_s: float) -> dict[str, Any]:
+    base = controller_url(url)
+    # A proxy named in the environment could not reach this machine's loopback.
+    return {
+        "base_url": base,
+        "headers": request_headers(api_key),
+        "timeout": timeout_s,
+        "trust_env": not is_loopback(base.host),
+    }
+
+
+def _decision_request(
+    http: httpx.Client | httpx.AsyncClient, snapshot: Snapshot, scheme: Scheme | str, options: Options
+) -> httpx.Request:
+    query = {name: str(value) for name, value in {"scheme": scheme, **options}.items() if value is not None}
+    return http.build_request("POST", "/v1/decisions", params=query, content=encode_snapshot(snapshot))
+
+
+def _evaluation_request(http: httpx.Client | httpx.AsyncClient, snapshot: Snapshot) -> httpx.Request:
+    return http.build_request("POST", "/v1/evaluations", content=encode_snapshot(snapshot))
+
+
+@contextmanager
+def _reaching(request: httpx.Request) -> Iterator[None]:
+    try:
+        yield
+    except httpx.HTTPError as error:
+        raise UnreachableError(
+            f"no answer from {request.url.netloc.decode()}: {str(error) or type(error).__name__}"
+        ) from error
+
+
+def _read(model: type[Answer], response: httpx.Response) -> Answer:
+    try:
+        if response.is_success:
+            return model.model_validate_json(response.content)
+        problem = Problem.model_validate_json(response.content)
+    except ValidationError:
+        raise UnreachableError(
+            f"the answer is not a controller's: HTTP {response.status_code} {shortened(response.text)!r}"
+        ) from None
+    raise ProblemError(problem)

@@ -1,0 +1,1 @@
+"""An emulated RAN that runs against a controller in closed loop."""

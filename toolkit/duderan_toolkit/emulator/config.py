@@ -1,0 +1,87 @@
+"""What an emulation is. Its fields are the keys of the TOML file, and the command's flags."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from duderan import InvalidInputError, Scheme
+from duderan.ranges import Range
+from duderan_service import limits
+from duderan_service.wire import snapshot as wire
+from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
+from duderan_toolkit.emulator.ns3 import LTE_SETTING
+
+_Step = Annotated[int, Within(Range(0, 1e9))]
+_Seconds = Annotated[float, Within(Range(1e-4, 1e9))]
+
+
+class Outage(Strict):
+    """A station that is down from one step up to, but not at, another."""
+
+    station: Id
+    from_step: _Step
+    to_step: _Step = 10**9
+
+
+class Config(Strict):
+    seed: Annotated[int, within("seed")] = 0
+    steps: _Step = 100
+    period_s: _Seconds = 0.1
+
+    # The network: a snapshot, or else a draw as in Table III.
+    snapshot: Path | None = None
+    devices: Annotated[int, within("scenario.devices")] = 50
+    macros: Annotated[int, within("scenario.macros")] = 1
+    small_cells: Annotated[int, within("scenario.small_cells")] = 10
+    area_km2: Annotated[float, within("scenario.area_km2")] | None = None
+    radio: wire.Radio = Field(default_factory=lambda: wire.Radio.model_validate({}))
+    lte: bool = False
+
+    # How it changes.
+    speed_mps: Annotated[float, Within(Range(0, 200))] = 1.4
+    mean_stay_s: Annotated[float, Within(Range(0, 1e9))] = 300.0
+    shadowing_db: Annotated[float, within("scenario.shadowing_db")] = 4.0
+    shadowing_distance_m: Annotated[float, Within(Range(0.1, 1e6))] = 50.0
+    fading: bool = True
+    mean_uptime_s: _Seconds | None = None
+    mean_repair_s: _Seconds = 2.0
+    outages: list[Outage] = Field(default_factory=list)
+
+    # What the controller is told.
+    report_cells: Annotated[int, within("scenario.strongest_links")] | None = None
+    report_whole_db: bool = False
+    report_noise_db: Annotated[float, Within(Range(0, 30))] = 0.0
+    report_delay_steps: Annotated[int, Within(Range(0, 100))] = 0
+    report_fading: bool = True
+
+    # How it is asked, and how its decisions are scored.
+    schemes: Annotated[
+        list[Annotated[Scheme, ANY_CASE]], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    ] = Field([Scheme.SPA_SM_OPA], min_length=1)
+    budget_ms: Annotated[float, within("budget_ms", limits.BUDGET_MS)] | None = None
+    max_steps: Annotated[int, within("max_steps", limits.MAX_STEPS)] | None = None
+    handover_cost_s: Annotated[float, within("handover_cost_s")] = 0.0
+    afresh: bool = False
+    deadline_ms: Annotated[float, Within(Range(0.001, 1e6))] | None = None
+    phy: Annotated[Literal["shannon", "ns3"], ANY_CASE] = "shannon"
+
+    def radio_overrides(self) -> dict[str, Any]:
+        return (LTE_SETTING if self.lte else {}) | self.radio.model_dump(exclude_none=True)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """In any Unicode encoding. A snapshot that it names is looked for beside it."""
+    data = path.read_bytes()
+    try:
+        document = tomllib.loads(data.decode(json.detect_encoding(data)).rstrip("\x00\x1a"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InvalidInputError(str(path), f"line {line} is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InvalidInputError(str(path), f"is not valid TOML: {error}") from None
+    if isinstance(document.get("snapshot"), str):
+        document["snapshot"] = str(path.parent / document["snapshot"])
+    return document

@@ -1,0 +1,171 @@
+"""The closed loop: report, ask the controller, apply its decision, and measure the outcome."""
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple, TypedDict
+
+import numpy as np
+
+from duderan import Allocation, Network, Scheme
+from duderan.allocation import GONE_STATION, NO_STATION
+from duderan_service.problems import ProblemError
+from duderan_service.wire.decision import Decision
+from duderan_service.wire.fields import Id
+from duderan_service.wire.options import DecisionOptions
+from duderan_service.wire.reader import Names
+from duderan_service.wire.writer import snapshot_document
+from duderan_toolkit.client import Client, UnreachableError, encode_snapshot
+from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.reports import Reporter
+from duderan_toolkit.emulator.scoring import realise
+from duderan_toolkit.emulator.world import Frame
+
+Status = Literal["decided", "late", "down"]
+
+_DEFAULT_PATIENCE_S = 2.0
+
+
+class Outcome(TypedDict):
+    """One scheme at one step. Latencies are summed over the devices that are served."""
+
+    controller: Status
+    decision_ms: float
+    predicted_latency_s: float | None
+    realised_latency_s: float
+    realised_parts_s: dict[str, float]
+    handovers: int
+    unserved: int
+    ul_power_w: float
+
+
+class Record(TypedDict):
+    step: int
+    time_s: float
+    devices: int
+    stations: int
+    schemes: dict[str, Outcome]
+
+
+class Holding(NamedTuple):
+    """What one device holds, by id, since indices shift as devices and stations come and go."""
+
+    ul_bs: Id
+    ul_subchannel: int
+    dl_bs: Id
+    dl_subchannel: int
+    ul_power_dbm: float
+
+
+class Step(NamedTuple):
+    frame: Frame
+    record: Record
+    holdings: dict[str, dict[Id, Holding]]  # by scheme and device
+
+
+def deadline_s(config: Config) -> float:
+    """How long the RAN waits for a decision."""
+    if config.deadline_ms is not None:
+        return config.deadline_ms / 1000
+    search = DecisionOptions(scheme=Scheme.JOINT, budget_ms=config.budget_ms, max_steps=config.max_steps)
+    return _DEFAULT_PATIENCE_S + search.search_s
+
+
+def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Step]:
+    """Every scheme meets the same frames and the same measurement errors, and keeps its own assignments."""
+    reporter, holdings = Reporter(config), {}
+    for number, frame in enumerate(itertools.islice(frames, config.steps)):
+        radio = dataclasses.replace(frame.network.radio, **config.radio_overrides())
+        frame = frame._replace(network=dataclasses.replace(frame.network, radio=radio))
+        if number == 0:
+            holdings = {scheme.value: _initial_holdings(frame) for scheme in config.schemes}
+        measured, outcomes = reporter.measure(frame), {}
+        for scheme in holdings:
+            before = _as_allocation(holdings[scheme], frame.names)
+            status, decision, elapsed_ms = _ask(
+                client, config, scheme, number, reporter.report(frame, measured, before), frame.names
+            )
+            if decision is not None:
+                holdings[scheme] = {
+                    row.device: Holding(row.ul.bs, row.ul.subchannel, row.dl.bs, row.dl.subchannel, row.ul.power_dbm)
+                    for row in decision.assignments
+                }
+            applied = _as_allocation(holdings[scheme], frame.names)
+            realised = realise(frame.network, applied, config.phy, number)
+            outcomes[scheme] = Outcome(
+                controller=status,
+                decision_ms=elapsed_ms,
+                predicted_latency_s=None if decision is None else decision.summary.latency_s.total,
+                realised_latency_s=float(realised.latency_s.total.sum()),
+                realised_parts_s={part: float(values.sum()) for part, values in realised.latency_s._asdict().items()},
+                handovers=applied.handovers_from(before),
+                unserved=int((~realised.served).sum()),
+                ul_power_w=realised.ul_power_w,
+            )
+        devices, stations, _ = frame.network.shape
+        record = Record(
+            step=number, time_s=round(number * config.period_s, 9), devices=devices, stations=stations, schemes=outcomes
+        )
+        yield Step(frame, record, dict(holdings))
+
+
+def _ask(
+    client: Client, config: Config, scheme: str, step: int, report: Network, names: Names
+) -> tuple[Status, Decision | None, float]:
+    """A refusal that no retry could mend, such as a wrong key, ends the run."""
+    body = encode_snapshot(snapshot_document(report, names, gain_dtype=np.float32))
+    seed, decision, started_s = (config.seed * 1_000_003 + step) % 2**63, None, time.perf_counter()
+    try:
+        decision = client.decide(
+            body,
+            scheme,
+            budget_ms=config.budget_ms,
+            max_steps=config.max_steps,
+            handover_cost_s=config.handover_cost_s,
+            seed=seed,
+        )
+    except ProblemError as error:
+        if error.problem.status < 500:
+            raise
+    except UnreachableError:
+        pass
+    elapsed_s = time.perf_counter() - started_s
+    if elapsed_s >= deadline_s(config):
+        return "late", None, 1000 * elapsed_s
+    return "down" if decision is None else "decided", decision, 1000 * elapsed_s
+
+
+def _initial_holdings(frame: Frame) -> dict[Id, Holding]:
+    """A snapshot's own `current`."""
+    current, names = frame.network.current, frame.names
+    if current is None:
+        return {}
+    return {
+        names.devices[device]: Holding(
+            names.stations[current.ul_station[device]],
+            int(current.ul_subchannel[device]),
+            names.stations[current.dl_station[device]],
+            int(current.dl_subchannel[device]),
+            float(current.ul_power_dbm[device]),
+        )
+        for device in np.flatnonzero(current.served).tolist()
+    }
+
+
+def _as_allocation(holdings: dict[Id, Holding], names: Names) -> Allocation:
+    index = {name: position for position, name in enumerate(names.stations)}
+    rows = [
+        (NO_STATION, NO_STATION, NO_STATION, NO_STATION, math.nan)
+        if (held := holdings.get(device)) is None
+        else (
+            index.get(held.ul_bs, GONE_STATION),
+            held.ul_subchannel,
+            index.get(held.dl_bs, GONE_STATION),
+            held.dl_subchannel,
+            held.ul_power_dbm,
+        )
+        for device in names.devices
+    ]
+    return Allocation(*np.reshape(rows, (-1, 5)).T)

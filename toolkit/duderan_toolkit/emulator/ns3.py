@@ -1,0 +1,124 @@
+"""ns-3's LTE physical layer, as a separate process. ns-3 is under GPL-2.0, and is never imported."""
+
+import functools
+import hashlib
+import importlib.metadata
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from duderan import DuderanError, Evaluation, Network
+from duderan.arrays import Floats
+from duderan.kernels.cache import cache_folder
+from duderan.units import watts_from_dbm
+
+# Fitted to this physical layer by benchmarks/lte_fit.py.
+LTE_SETTING = {"snr_gap_db": 4.0, "max_spectral_efficiency": 3.95}
+RESOURCE_BLOCK_HZ = 180e3
+
+_VERSION = "3.44"
+_REQUIREMENT = f"ns3=={_VERSION}.post0"
+_MODULES = ("lte", "spectrum", "mobility", "network", "core")
+_SOURCE = Path(__file__).with_name("phy.cc")
+_TTIS = 200
+
+
+class Ns3Error(DuderanError):
+    """ns-3 is missing, or failed."""
+
+
+class Played(NamedTuple):
+    """For each device; 0 for one that is not served."""
+
+    sinr: Floats
+    rate_bps: Floats
+
+
+def install() -> Path:
+    """Fetch ns-3 into this environment, unless it is there, and build the program against it."""
+    if _package_folder() is None:
+        # Its dependencies serve only its Python bindings.
+        _run([sys.executable, "-m", "pip", "install", "--no-deps", _REQUIREMENT], "installing ns-3")
+        importlib.invalidate_caches()
+    return program()
+
+
+def is_installed() -> bool:
+    return _package_folder() is not None
+
+
+@functools.cache
+def program() -> Path:
+    """The path of the compiled program, which is built on first use."""
+    package, compiler = _package_folder(), shutil.which(os.environ.get("CXX", "g++"))
+    if package is None:
+        raise Ns3Error("ns-3 is not installed; run: duderan install-ns3")
+    stamp = hashlib.sha256(_SOURCE.read_bytes() + bytes(package)).hexdigest()[:16]
+    path = (cache_folder() or Path(tempfile.mkdtemp())) / f"ns3-phy-{stamp}"
+    if not path.exists():
+        if compiler is None:
+            raise Ns3Error("ns-3 needs a C++20 compiler; install g++, or name one in CXX")
+        libraries, partial = package / "lib64", path.with_suffix(f".{os.getpid()}")
+        linking = [f"-L{libraries}", *(f"-lns{_VERSION}-{module}" for module in _MODULES)]
+        loading = f"-Wl,--allow-shlib-undefined,--disable-new-dtags,-rpath,{libraries}"
+        _run(
+            [
+                compiler,
+                "-std=c++20",
+                "-O1",
+                f"-I{package / 'include'}",
+                str(_SOURCE),
+                *linking,
+                loading,
+                "-o",
+                str(partial),
+            ],
+            "building against ns-3",
+        )
+        partial.replace(path)
+    return path
+
+
+def play(network: Network, evaluation: Evaluation, direction: Literal["ul", "dl"], seed: int = 0) -> Played:
+    """Send 200 subframes on every served link of one direction, with link adaptation and block errors."""
+    if network.radio.subchannel_bandwidth_hz != RESOURCE_BLOCK_HZ:
+        raise Ns3Error("ns-3 plays LTE resource blocks, so radio.subchannel_bandwidth_hz must be 180e3")
+    allocation, channel, is_uplink = evaluation.allocation, network.channel, direction == "ul"
+    station, subchannel = (
+        (allocation.ul_station, allocation.ul_subchannel)
+        if is_uplink
+        else (allocation.dl_station, allocation.dl_subchannel)
+    )
+    power_w = watts_from_dbm(allocation.ul_power_dbm if is_uplink else evaluation.dl_power_dbm)
+    words, order = [int(not is_uplink), _TTIS, seed, network.radio.noise_w], []
+    for shared in np.unique(subchannel[evaluation.served]):
+        devices = np.flatnonzero(evaluation.served & (subchannel == shared))
+        links = channel.link_of[devices[:, None], station[devices]]  # a row for each device
+        gains = channel.ul_gain[links.T, shared] if is_uplink else channel.dl_gain[links, shared]
+        words += [len(devices), *power_w[devices].tolist(), *gains.ravel().tolist()]
+        order += devices.tolist()
+    output = _run([str(program())], "ns-3", " ".join(map(str, words)))
+    results = np.zeros((2, len(allocation)))
+    results[:, order] = np.array(output.split(), np.float64).reshape(-1, 2).T
+    return Played(*results)
+
+
+def _package_folder() -> Path | None:
+    try:
+        package = importlib.metadata.distribution("ns3")
+    except importlib.metadata.PackageNotFoundError:
+        return None
+    return Path(str(package.locate_file("ns3"))) if package.version.startswith(_VERSION) else None
+
+
+def _run(command: list[str], doing: str, text: str = "") -> str:
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise Ns3Error(f"{doing} failed with exit code {done.returncode}: {done.stderr.strip()[-600:]}")
+    return done.stdout

@@ -1,0 +1,79 @@
+"""What a RAN tells its controller, which is less than the truth."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan import Allocation, Channel, Network
+from duderan.arrays import Floats, Ints
+from duderan.units import db_from_ratio, gain_from_loss
+from duderan_service.wire.fields import Id
+from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.world import Frame
+
+
+class Measurement(NamedTuple):
+    path_loss_db: Floats  # K x M
+    gains: Floats  # uplink and downlink, each K x M x N
+
+
+class Reporter:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._rng = np.random.default_rng([config.seed, 2])
+        self._recent: deque[Frame] = deque(maxlen=config.report_delay_steps + 1)
+
+    def measure(self, frame: Frame) -> Measurement:
+        """Once a step, so that every scheme is told of the same errors."""
+        config = self._config
+        self._recent.append(frame)
+        loss_db, gains = self._delayed(frame)
+        error_db = self._rng.normal(0, config.report_noise_db, loss_db.shape)
+        loss_db, gains = np.maximum(loss_db + error_db, 0), gains * gain_from_loss(error_db)[..., None]
+        if config.report_whole_db:
+            loss_db, gains = np.round(loss_db), gain_from_loss(np.round(-db_from_ratio(gains)))
+        return Measurement(loss_db, np.minimum(gains, 1))
+
+    def report(self, frame: Frame, measured: Measurement, held: Allocation) -> Network:
+        """A device reports its strongest cells, and always those that serve it."""
+        config, network = self._config, frame.network
+        rsrp_order = np.argsort(measured.path_loss_db - network.stations.max_power_dbm, axis=1, kind="stable")
+        is_reported = np.zeros(measured.path_loss_db.shape, np.bool_)
+        np.put_along_axis(is_reported, rsrp_order[:, : config.report_cells], True, axis=1)
+        for station in (held.ul_station, held.dl_station):
+            is_reported[station >= 0, station[station >= 0]] = True
+        ul_gain, dl_gain = measured.gains * is_reported[..., None] if config.report_fading else (None, None)
+        loss_db = np.where(is_reported, measured.path_loss_db, np.inf)
+        channel = Channel.from_dense(network.shape, path_loss_db=loss_db, ul_gain=ul_gain, dl_gain=dl_gain)
+        return dataclasses.replace(network, channel=channel, current=None if config.afresh else held)
+
+    def _delayed(self, frame: Frame) -> Measurement:
+        """For each pair of device and station, the oldest of the recent frames that has both."""
+        delayed = _dense(frame.network.channel)
+        for older in list(self._recent)[-2::-1]:
+            (devices, old_devices), (stations, old_stations) = (
+                _shared(frame.names.devices, older.names.devices),
+                _shared(frame.names.stations, older.names.stations),
+            )
+            old = _dense(older.network.channel)
+            delayed.path_loss_db[devices[:, None], stations] = old.path_loss_db[old_devices[:, None], old_stations]
+            delayed.gains[:, devices[:, None], stations] = old.gains[:, old_devices[:, None], old_stations]
+        return delayed
+
+
+def _dense(channel: Channel) -> Measurement:
+    return Measurement(
+        channel.dense_path_loss_db(), np.array([channel.ul_gain[channel.link_of], channel.dl_gain[channel.link_of]])
+    )
+
+
+def _shared(ids: Sequence[Id], old_ids: Sequence[Id]) -> tuple[Ints, Ints]:
+    """The indices, now and before, of those in both."""
+    old_index = {name: index for index, name in enumerate(old_ids)}
+    pairs = np.array(
+        [(index, old_index[name]) for index, name in enumerate(ids) if name in old_index], np.int64
+    ).reshape(-1, 2)
+    return pairs[:, 0], pairs[:, 1]

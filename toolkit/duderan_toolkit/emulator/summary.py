@@ -1,0 +1,78 @@
+"""What a run comes to, in figures and in a plot."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from duderan_toolkit.emulator.loop import Outcome, Record
+
+
+class Summary(TypedDict):
+    """One scheme. Latencies, power and unserved devices are means over steps; the median is beside the mean."""
+
+    predicted_latency_s: float | None
+    realised_latency_s: float
+    median_realised_latency_s: float
+    handovers: int
+    unserved: float
+    ul_power_w: float
+    missed_decisions: int
+    decision_p50_ms: float | None
+    decision_p99_ms: float | None
+
+
+def summarise(records: Sequence[Record]) -> dict[str, Summary]:
+    return {scheme: _summary(outcomes) for scheme, outcomes in _by_scheme(records).items()}
+
+
+def plot(records: Sequence[Record], path: Path) -> None:
+    from duderan_toolkit import charts
+
+    figure, (latency, handovers, unserved, delay) = charts.new_figure("Closed loop", columns=2, rows=2)
+    time_s = [record["time_s"] for record in records]
+    for scheme, outcomes in _by_scheme(records).items():
+        style: dict[str, Any] = charts.scheme_style(scheme) | {"markevery": max(len(records) // 12, 1)}
+        latency.plot(time_s, [outcome["realised_latency_s"] for outcome in outcomes], label=scheme, **style)
+        latency.plot(
+            time_s,
+            np.array([outcome["predicted_latency_s"] for outcome in outcomes], float),
+            color=style["color"],
+            alpha=0.35,
+            linewidth=3,
+        )
+        handovers.plot(time_s, np.cumsum([outcome["handovers"] for outcome in outcomes]), **style)
+        unserved.plot(time_s, [outcome["unserved"] for outcome in outcomes], **style)
+        delay.plot(time_s, [outcome["decision_ms"] for outcome in outcomes], **style)
+    latency.set(ylabel="Sum latency (s); pale is predicted")
+    handovers.set(ylabel="Handovers so far")
+    unserved.set(ylabel="Unserved devices", xlabel="Time (s)")
+    delay.set(ylabel="Decision round trip (ms)", xlabel="Time (s)")
+    for panel in figure.axes:
+        panel.set_ylim(bottom=0, top=max(panel.get_ylim()[1], 1))
+    charts.save(figure, path)
+
+
+def _by_scheme(records: Sequence[Record]) -> dict[str, list[Outcome]]:
+    return {
+        scheme: [record["schemes"][scheme] for record in records]
+        for scheme in (records[0]["schemes"] if records else ())
+    }
+
+
+def _summary(outcomes: list[Outcome]) -> Summary:
+    predicted_s = [latency_s for outcome in outcomes if (latency_s := outcome["predicted_latency_s"]) is not None]
+    realised_s = [outcome["realised_latency_s"] for outcome in outcomes]
+    answered_ms = [outcome["decision_ms"] for outcome in outcomes if outcome["controller"] == "decided"]
+    return Summary(
+        predicted_latency_s=float(np.mean(predicted_s)) if predicted_s else None,
+        realised_latency_s=float(np.mean(realised_s)),
+        median_realised_latency_s=float(np.median(realised_s)),
+        handovers=sum(outcome["handovers"] for outcome in outcomes),
+        unserved=float(np.mean([outcome["unserved"] for outcome in outcomes])),
+        ul_power_w=float(np.mean([outcome["ul_power_w"] for outcome in outcomes])),
+        missed_decisions=len(outcomes) - len(answered_ms),
+        decision_p50_ms=float(np.median(answered_ms)) if answered_ms else None,
+        decision_p99_ms=float(np.percentile(answered_ms, 99)) if answered_ms else None,
+    )

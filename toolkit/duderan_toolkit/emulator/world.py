@@ -1,0 +1,215 @@
+"""The true network, step by step. It does not depend on any decision, so schemes can share one trace."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duderan import Channel, Devices, InvalidInputError, Network, Radio, Scenario, Stations
+from duderan.arrays import Bools, Floats, Ints
+from duderan.channel import distances_m
+from duderan.scenario import draw_tasks
+from duderan.units import gain_from_loss
+from duderan_service.wire.channels import check_size
+from duderan_service.wire.reader import Names, read_snapshot
+from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
+
+_TURNING_RADIANS_PER_ROOT_S = 0.3
+
+
+class Frame(NamedTuple):
+    """A network at one step, without the stations that are down."""
+
+    network: Network
+    names: Names
+
+
+class _Crowd(NamedTuple):
+    """A row for each device that is present."""
+
+    ids: NDArray[np.object_]
+    tasks: Floats  # input bits, output bits, cycles, most and least power
+    position_m: Floats
+    heading: Floats
+    offset_db: Floats  # what a snapshot's own path loss has beyond the model's, to each station
+    amplitudes: Amplitudes  # by direction, station and subchannel
+
+    def rows(self, selection: Bools | Ints) -> "_Crowd":
+        return _Crowd._make([column[selection] for column in self])
+
+    def joined_by(self, others: "_Crowd") -> "_Crowd":
+        return _Crowd._make([np.concatenate(pair) for pair in zip(self, others, strict=True)])
+
+
+def trace(config: Config) -> Iterator[Frame]:
+    """Frames without end."""
+    world = _World(config)
+    return map(world.frame, itertools.count())
+
+
+class _World:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._start, self._names, self._bounds_m = _starting_point(config)
+        # A stream each, so that switching one process off leaves the others as they were.
+        self._rngs = dict(
+            zip(
+                ("field", "walk", "fade", "churn", "fail"),
+                np.random.default_rng([config.seed, 1]).spawn(5),
+                strict=True,
+            )
+        )
+        stations = self._start.stations
+        self._has_positions = stations.position_m is not None and self._start.devices.position_m is not None
+        self._station_position_m = np.zeros((len(stations), 3)) if stations.position_m is None else stations.position_m
+        self._shadowing = Shadowing(
+            self._rngs["field"], len(stations), config.shadowing_db, config.shadowing_distance_m
+        )
+        self._is_up = np.ones(len(stations), np.bool_)
+        self._outages = [(self._station_index(index), outage) for index, outage in enumerate(config.outages)]
+        self._crowd = self._founders = self._first_crowd()
+        taken = set(map(str, self._names.devices))
+        self._new_ids = (name for number in itertools.count(len(taken)) if (name := f"md{number}") not in taken)
+
+    def frame(self, step: int) -> Frame:
+        if step:
+            self._move()
+            self._arrive_and_leave()
+            self._fail_and_return()
+        is_up = self._is_up.copy()
+        for station, outage in self._outages:
+            is_up[station] &= not outage.from_step <= step < outage.to_step
+        crowd, up = self._crowd, np.flatnonzero(is_up)
+        loss_db = np.maximum(self._modelled_loss_db(crowd.position_m) + crowd.offset_db, 0)[:, up]
+        gains = gain_from_loss(loss_db)[:, None, :, None] * np.abs(crowd.amplitudes[:, :, up]) ** 2
+        # Single precision is what reports and recordings carry, so a replay sees the very same network.
+        ul_gain, dl_gain = np.minimum(gains, 1).astype(np.float32).swapaxes(0, 1)
+        *task, max_power_dbm, min_power_dbm = crowd.tasks.T
+        network = dataclasses.replace(
+            self._start,
+            stations=_only(self._start.stations, up),
+            devices=Devices(
+                *task,
+                max_power_dbm=max_power_dbm,
+                min_power_dbm=min_power_dbm,
+                position_m=crowd.position_m if self._has_positions else None,
+            ),
+            channel=Channel.from_dense(ul_gain.shape, path_loss_db=loss_db, ul_gain=ul_gain, dl_gain=dl_gain),
+            current=self._start.current if step == 0 and is_up.all() else None,
+            locked=None,
+        )
+        return Frame(
+            network, Names([self._names.stations[index] for index in up.tolist()], crowd.ids.tolist(), f"step-{step}")
+        )
+
+    def _first_crowd(self) -> _Crowd:
+        devices, channel, (count, stations, subchannels) = (self._start.devices, self._start.channel, self._start.shape)
+        position_m = np.zeros((count, 3)) if devices.position_m is None else devices.position_m
+        shape, offset_db = (count, 2, stations, subchannels), np.zeros((count, stations))
+        amplitudes = rayleigh(self._rngs["fade"], shape) if self._config.fading else np.ones(shape, np.complex128)
+        if self._config.snapshot is not None:
+            offset_db = channel.dense_path_loss_db() - self._modelled_loss_db(position_m)
+            flat = gain_from_loss(channel.dense_path_loss_db())[:, None, :, None]
+            gains = np.stack([channel.ul_gain[channel.link_of], channel.dl_gain[channel.link_of]], axis=1)
+            fading = np.divide(gains, flat, out=np.ones(shape), where=flat > 0)
+            if not np.allclose(fading, 1):
+                amplitudes = np.sqrt(fading) * np.exp(1j * np.angle(amplitudes))
+        tasks = np.column_stack(
+            [devices.input_bits, devices.output_bits, devices.cpu_cycles, devices.max_power_dbm, devices.min_power_dbm]
+        )
+        return _Crowd(
+            np.array(self._names.devices, object), tasks, position_m, self._headings(count), offset_db, amplitudes
+        )
+
+    def _modelled_loss_db(self, position_m: Floats) -> Floats:
+        return self._start.radio.path_loss_db(distances_m(position_m, self._station_position_m)) + self._shadowing.at(
+            position_m
+        )
+
+    def _move(self) -> None:
+        """Devices wander, and bounce off the edges, which keeps their density even."""
+        config, crowd = self._config, self._crowd
+        if config.fading:
+            correlation = fading_correlation(config.speed_mps, self._start.radio.carrier_hz, config.period_s)
+            crowd = crowd._replace(amplitudes=faded_further(self._rngs["fade"], crowd.amplitudes, correlation))
+        if self._has_positions:
+            heading = crowd.heading + self._rngs["walk"].normal(
+                0, _TURNING_RADIANS_PER_ROOT_S * config.period_s**0.5, len(crowd.ids)
+            )
+            direction = np.column_stack([np.cos(heading), np.sin(heading)])
+            wanted_m = crowd.position_m[:, :2] + direction * config.speed_mps * config.period_s
+            position_m = np.column_stack([np.clip(wanted_m, *self._bounds_m), crowd.position_m[:, 2]])
+            direction[position_m[:, :2] != wanted_m] *= -1
+            crowd = crowd._replace(position_m=position_m, heading=np.arctan2(direction[:, 1], direction[:, 0]))
+        self._crowd = crowd
+
+    def _arrive_and_leave(self) -> None:
+        """Arrivals balance departures on average. In a snapshot's network they appear as and where its devices did."""
+        config, rng, founders = self._config, self._rngs["churn"], self._founders
+        if not config.mean_stay_s:
+            return
+        leaving = -np.expm1(-config.period_s / config.mean_stay_s)
+        stayers = self._crowd.rows(rng.random(len(self._crowd.ids)) >= leaving)
+        count = rng.poisson(leaving * len(founders.ids))
+        arrivals = founders.rows(rng.integers(max(len(founders.ids), 1), size=count))
+        arrivals = arrivals._replace(
+            ids=np.array(list(itertools.islice(self._new_ids, count)), object), heading=self._headings(count)
+        )
+        if config.fading:
+            arrivals = arrivals._replace(amplitudes=rayleigh(rng, arrivals.amplitudes.shape))
+        if config.snapshot is None:
+            arrivals.position_m[:, :2] = rng.uniform(self._bounds_m[0], self._bounds_m[1], (count, 2))
+            arrivals.tasks[:, :3] = np.column_stack(draw_tasks(rng, count))
+        self._crowd = stayers.joined_by(arrivals)
+
+    def _fail_and_return(self) -> None:
+        config = self._config
+        if config.mean_uptime_s is not None:
+            mean_s = np.where(self._is_up, config.mean_uptime_s, config.mean_repair_s)
+            self._is_up ^= self._rngs["fail"].random(len(mean_s)) < -np.expm1(-config.period_s / mean_s)
+
+    def _headings(self, count: int) -> Floats:
+        return self._rngs["walk"].uniform(0, 2 * np.pi, count)
+
+    def _station_index(self, outage: int) -> int:
+        name, known = str(self._config.outages[outage].station), list(map(str, self._names.stations))
+        if name not in known:
+            raise InvalidInputError(
+                f"outages[{outage}].station", f"{name!r} is not a station; the first is {known[:1]}"
+            )
+        return known.index(name)
+
+
+def _starting_point(config: Config) -> tuple[Network, Names, Floats]:
+    """With the lower and upper corners of the area that devices stay in."""
+    if config.snapshot is None:
+        radio = Radio(**config.radio_overrides())
+        check_size(config.devices, config.macros + config.small_cells, radio.subchannels)
+        scenario = Scenario(
+            devices=config.devices,
+            macros=config.macros,
+            small_cells=config.small_cells,
+            area_km2=config.area_km2,
+            fading=False,
+            radio=radio,
+        )
+        network = scenario.generate(config.seed)
+        return network, Names.numbered(network), np.array([[0, 0], [scenario.side_m] * 2])
+    network, names = read_snapshot(config.snapshot.read_bytes())
+    check_size(*network.shape)
+    points_m = np.vstack(
+        [
+            np.zeros((0, 3)),
+            *(nodes.position_m for nodes in (network.stations, network.devices) if nodes.position_m is not None),
+        ]
+    )
+    bounds_m = np.array([points_m.min(axis=0, initial=np.inf), points_m.max(axis=0, initial=-np.inf)])[:, :2]
+    return network, names, bounds_m
+
+
+def _only(stations: Stations, kept: Ints) -> Stations:
+    return Stations(**{name: column[kept] for name, column in vars(stations).items() if column is not None})

@@ -1,0 +1,1 @@
+"""Load-testing a controller's decision latency."""

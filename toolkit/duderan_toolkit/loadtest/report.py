@@ -1,0 +1,93 @@
+"""What a load test's samples come to."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+
+from duderan_toolkit.loadtest.driver import Measurements, Sample
+
+_PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "max": 100}
+_TIMING = re.compile(r"(\w+);dur=(\d+\.?\d*)")
+
+
+class Report(TypedDict):
+    """Latencies and throughput count decisions alone. The share within the deadline is of all requests."""
+
+    requests: int
+    decisions: int
+    errors: dict[str, int]
+    elapsed_s: float
+    throughput_per_s: float
+    deadline_ms: float
+    within_deadline: float
+    latency_ms: dict[str, float] | None
+    error_latency_ms: dict[str, float] | None
+    healthz_latency_ms: dict[str, float] | None
+    server_median_ms: dict[str, float]
+
+
+def summarise(measurements: Measurements, deadline_ms: float) -> Report:
+    samples = measurements.decisions
+    good, bad = _split(samples)
+    stages: dict[str, list[float]] = defaultdict(list)
+    for sample in good:
+        for stage, duration_ms in _TIMING.findall(sample.server_timing):
+            stages[stage].append(float(duration_ms))
+    return Report(
+        requests=len(samples),
+        decisions=len(good),
+        errors=dict(sorted(Counter(sample.status for sample in bad).items())),
+        elapsed_s=measurements.elapsed_s,
+        throughput_per_s=len(good) / measurements.elapsed_s,
+        deadline_ms=deadline_ms,
+        within_deadline=sum(sample.latency_ms <= deadline_ms for sample in good) / max(len(samples), 1),
+        latency_ms=_percentiles_ms(good),
+        error_latency_ms=_percentiles_ms(bad),
+        healthz_latency_ms=_percentiles_ms(_split(measurements.health)[0]),
+        server_median_ms={stage: float(np.median(values)) for stage, values in stages.items()},
+    )
+
+
+def plot(measurements: Measurements, deadline_ms: float, path: Path) -> None:
+    from duderan_toolkit import charts
+
+    figure, (over_time, tail) = charts.new_figure("Round trip, from when each request was due", columns=2, share_y=True)
+    good, bad = _split(measurements.decisions)
+    series = (
+        ("decisions", good, charts.BLUE, "."),
+        ("errors", bad, charts.VERMILION, "x"),
+        ("/healthz", measurements.health, charts.GREEN, "+"),
+    )
+    for label, samples, colour, marker in series:
+        if samples:
+            latency_ms = [sample.latency_ms for sample in samples]
+            over_time.plot(
+                [sample.due_s for sample in samples], latency_ms, marker, color=colour, label=label, markersize=3
+            )
+            tail.plot(len(samples) / np.arange(len(samples), 0, -1), sorted(latency_ms), color=colour)
+    for panel in (over_time, tail):
+        panel.axhline(deadline_ms, color=charts.BLACK, linestyle="--", linewidth=1, label="deadline")
+    over_time.set(xlabel="Time (s)", ylabel="Latency (ms)", yscale="log")
+    tail.set(xlabel="Percentile", xscale="log")
+    tail.set_xticks([1, 2, 10, 100, 1000], ["0", "50", "90", "99", "99.9"])
+    charts.save(figure, path)
+
+
+def _split(samples: Sequence[Sample]) -> tuple[list[Sample], list[Sample]]:
+    return [sample for sample in samples if sample.status == "200"], [
+        sample for sample in samples if sample.status != "200"
+    ]
+
+
+def _percentiles_ms(samples: Sequence[Sample]) -> dict[str, float] | None:
+    """By nearest rank, so that each is a latency that some request had."""
+    if not samples:
+        return None
+    values = np.percentile(
+        [sample.latency_ms for sample in samples], list(_PERCENTILES.values()), method="inverted_cdf"
+    )
+    return dict(zip(_PERCENTILES, values.tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""The Monte Carlo evaluation of the paper's Section V."""

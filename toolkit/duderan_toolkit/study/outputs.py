@@ -1,0 +1,114 @@
+"""A study's tables and its nine figures."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from duderan import Scheme
+from duderan.evaluation import RATE_PERCENTILES
+from duderan_toolkit import charts
+from duderan_toolkit.study.design import Axis, Row, Sweep
+from duderan_toolkit.study.statistics import STATISTICS, Estimate, Estimates
+
+_ALL = tuple(Scheme)
+_BEST = (Scheme.MIN_PL_G_FPC, Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA, Scheme.JOINT)
+# The three SPA schemes choose the same stations, so their compute is the same.
+_BY_STATIONS = (Scheme.CUDA, Scheme.MIN_PL_G_FPC, Scheme.SPA_SM_OPA, Scheme.JOINT)
+_MISSING = Estimate(np.nan, np.nan, np.nan)
+
+
+class _Figure(NamedTuple):
+    title: str
+    measure: str
+    unit: str
+    schemes: Sequence[Scheme] = _ALL
+    is_logarithmic: bool = False
+    per_unit: float = 1.0
+
+
+_FIGURES = {
+    "ul_latency": _Figure("Summed uplink latency", "ul_latency_s", "s", is_logarithmic=True),
+    "ul_latency_best": _Figure("Summed uplink latency: the paper's best three, and joint", "ul_latency_s", "s", _BEST),
+    "compute_latency": _Figure(
+        "Summed compute latency (the three SPA schemes coincide)", "compute_latency_s", "s", _BY_STATIONS
+    ),
+    "sum_latency": _Figure("Sum latency", "sum_latency_s", "s", is_logarithmic=True),
+    "sum_latency_best": _Figure("Sum latency: the paper's best three, and joint", "sum_latency_s", "s", _BEST),
+    "jain_ul_latency": _Figure("Fairness of uplink latency", "jain_ul_latency", "Jain's index"),
+    "jain_compute_latency": _Figure(
+        "Fairness of compute latency (the three SPA schemes coincide)",
+        "jain_compute_latency",
+        "Jain's index",
+        _BY_STATIONS,
+    ),
+    "energy_efficiency": _Figure(
+        "Uplink energy efficiency", "ul_energy_efficiency_bpj", "Mbit/J", is_logarithmic=True, per_unit=1e6
+    ),
+}
+
+
+def write_tables(folder: Path, rows: Sequence[Row], estimates: Estimates, axis: Axis) -> None:
+    summary = [
+        {axis.column: value, "scheme": scheme, "measure": measure, "statistic": statistic, **estimate._asdict()}
+        for (value, scheme, measure, statistic), estimate in estimates.items()
+    ]
+    for name, table in (("drops.csv", rows), ("summary.csv", summary)):
+        with (folder / name).open("w", newline="") as file:
+            writer = csv.DictWriter(file, table[0], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(table)
+
+
+def draw_figures(
+    folder: Path, estimates: Estimates, sweep: Sweep, axis: Axis, values: Sequence[float], typical: float
+) -> None:
+    """The rate percentiles are drawn at the `typical` swept value."""
+    for name, spec in _FIGURES.items():
+        figure, panels = charts.new_figure(spec.title, columns=2, share_y=True)
+        for panel, statistic in zip(panels, STATISTICS, strict=True):
+            for scheme in spec.schemes:
+                points = [estimates.get((value, scheme, spec.measure, statistic), _MISSING) for value in values]
+                _draw(panel, values, np.array(points) / spec.per_unit, scheme)
+            panel.set(title=f"{statistic.capitalize()}, with 95% interval", xlabel=axis.label)
+            if sweep is Sweep.BACKHAUL:
+                panel.set_xscale("log")
+            else:
+                panel.set_xticks(values)
+        panels[0].set_ylabel(spec.unit)
+        if spec.is_logarithmic and panels[0].dataLim.ymin > 0:
+            _use_log_scale(panels[0])
+        charts.save(figure, folder / f"{name}.png")
+
+    figure, panels = charts.new_figure(f"Uplink rate percentiles. {axis.label}: {typical:g}", columns=2, share_y=True)
+    for panel, statistic in zip(panels, STATISTICS, strict=True):
+        for scheme in _ALL:
+            points = [
+                estimates.get((typical, scheme, f"ul_rate_p{rank}_bps", statistic), _MISSING)
+                for rank in RATE_PERCENTILES
+            ]
+            _draw(panel, RATE_PERCENTILES, np.array(points) / 1e6, scheme)
+        panel.set(
+            title=f"{statistic.capitalize()}, with 95% interval",
+            xlabel="Percentile of a drop's devices",
+            xticks=RATE_PERCENTILES,
+        )
+    panels[0].set_ylabel("Mbit/s")
+    charts.save(figure, folder / "rate_percentiles.png")
+
+
+def _draw(panel: Axes, x: Sequence[float], estimates: np.ndarray, scheme: Scheme) -> None:
+    style, (middle, low, high) = charts.scheme_style(scheme), estimates.T
+    panel.plot(x, middle, label=scheme.value, **style)
+    panel.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+
+
+def _use_log_scale(panel: Axes) -> None:
+    panel.set_yscale("log")
+    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    panel.yaxis.set_minor_formatter(NullFormatter())
