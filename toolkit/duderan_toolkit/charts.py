@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from duderan import Scheme
 
@@ -43,6 +44,14 @@ def new_figure(title: str, columns: int = 1, rows: int = 1, *, share_y: bool = F
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, panels
+
+
+def use_log_scale(panel: Axes, ticks_per_decade: tuple[float, ...] = (1, 2, 5)) -> None:
+    """On the vertical axis, with plain numbers."""
+    panel.set_yscale("log")
+    panel.yaxis.set_major_locator(LogLocator(subs=ticks_per_decade))
+    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    panel.yaxis.set_minor_formatter(NullFormatter())
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -13,7 +13,8 @@ export const svg = (tag, attributes, ...children) => filled(document.createEleme
 export const tooltip = (text) => svg("title", {}, text);
 export const byId = (id) => document.getElementById(id);
 
-export const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: value < 1000 ? 3 : 4 });
+export const figure = (value) =>
+  value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 
 export function cut(id, length) {
   const characters = [...String(id)];

@@ -134,7 +134,13 @@ function generate() {
 }
 
 function open(file) {
-  if (file) load(file.name, () => api.normalise(file));
+  if (!file) return;
+  load(file.name, () =>
+    api.normalise(file).catch((error) => {
+      error.message = `${file.name} was not loaded.\n${error.message}`;
+      throw error;
+    }),
+  );
 }
 
 function on(target, type, handler) {

@@ -19,7 +19,7 @@ from duderan.kernels.cache import cache_folder
 from duderan.units import watts_from_dbm
 
 # Fitted to this physical layer by benchmarks/lte_fit.py.
-LTE_SETTING = {"snr_gap_db": 4.0, "max_spectral_efficiency": 3.95}
+LTE_SETTING = {"snr_gap_db": 9.0, "max_spectral_efficiency": 3.95}
 RESOURCE_BLOCK_HZ = 180e3
 
 _VERSION = "3.44"

@@ -10,7 +10,7 @@ import numpy as np
 
 from duderan_toolkit.loadtest.driver import Measurements, Sample
 
-_PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "max": 100}
+_PER_MILLE = {"p50": 500, "p90": 900, "p99": 990, "p99.9": 999, "max": 1000}
 _TIMING = re.compile(r"(\w+);dur=(\d+\.?\d*)")
 
 
@@ -87,7 +87,5 @@ def _percentiles_ms(samples: Sequence[Sample]) -> dict[str, float] | None:
     """By nearest rank, so that each is a latency that some request had."""
     if not samples:
         return None
-    values = np.percentile(
-        [sample.latency_ms for sample in samples], list(_PERCENTILES.values()), method="inverted_cdf"
-    )
-    return dict(zip(_PERCENTILES, values.tolist(), strict=True))
+    latencies_ms = sorted(sample.latency_ms for sample in samples)
+    return {name: latencies_ms[(rank * len(samples) - 1) // 1000] for name, rank in _PER_MILLE.items()}

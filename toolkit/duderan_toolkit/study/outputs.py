@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from duderan import Scheme
 from duderan.evaluation import RATE_PERCENTILES
@@ -81,7 +80,7 @@ def draw_figures(
                 panel.set_xticks(values)
         panels[0].set_ylabel(spec.unit)
         if spec.is_logarithmic and panels[0].dataLim.ymin > 0:
-            _use_log_scale(panels[0])
+            charts.use_log_scale(panels[0])
         charts.save(figure, folder / f"{name}.png")
 
     figure, panels = charts.new_figure(f"Uplink rate percentiles. {axis.label}: {typical:g}", columns=2, share_y=True)
@@ -105,10 +104,3 @@ def _draw(panel: Axes, x: Sequence[float], estimates: np.ndarray, scheme: Scheme
     style, (middle, low, high) = charts.scheme_style(scheme), estimates.T
     panel.plot(x, middle, label=scheme.value, **style)
     panel.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
-
-
-def _use_log_scale(panel: Axes) -> None:
-    panel.set_yscale("log")
-    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    panel.yaxis.set_minor_formatter(NullFormatter())

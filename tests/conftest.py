@@ -1,0 +1,29 @@
+import pytest
+
+from tests.processes import Cluster, Server
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A controller that tests share, and so must leave as they found it."""
+    with Server(tmp_path_factory.mktemp("server"), "--workers=1") as running:
+        yield running
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    started = []
+
+    def start(*flags, **options):
+        started.append(Server(tmp_path, *flags, **options).__enter__())
+        return started[-1]
+
+    yield start
+    for running in started:
+        running.__exit__()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with Cluster(tmp_path) as running:
+        yield running

@@ -1,0 +1,270 @@
+"""Overload and faults, against real server processes. Tests wait for states, and never judge speed."""
+
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+import pytest
+
+import duderan
+from duderan.kernels.cache import cache_folder
+from duderan_service import server as service
+from duderan_service.settings import Settings
+from duderan_toolkit.client import encode_snapshot
+from duderan_toolkit.loadtest.driver import Load, run_load
+from duderan_toolkit.loadtest.report import summarise
+from tests.processes import MINIMAL, ROOT, free_port, is_gone, wait_for
+from tests.processes import duderan as run_command
+
+
+@pytest.fixture
+def background():
+    with ThreadPoolExecutor(40) as threads:
+        yield threads.submit
+
+
+def test_excess_is_refused_while_the_accepted_wait_and_health_answers(start_server, background):
+    server = start_server("--workers=1", "--max-queue=4")
+    (worker,) = server.workers()
+    worker.suspend()
+    accepted = [background(server.decide) for _ in range(5)]
+    wait_for(lambda: server.metric("queue_depth") == 4)
+    for refused in (server.decide() for _ in range(20)):
+        assert (refused.status_code, refused.headers["retry-after"], refused.json()["status"]) == (503, "1", 503)
+    assert server.http.get("/healthz").is_success
+    worker.resume()
+    assert [future.result().status_code for future in accepted] == [200] * 5
+    assert server.metric("refusals_total", reason="overloaded") == 20
+
+
+def test_at_five_times_capacity_the_queue_stays_short_and_memory_flat(start_server):
+    server = start_server("--workers=1")
+    body, depths, memory_mb = encode_snapshot(duderan.Scenario(small_cells=10).generate()), [], []
+
+    def watch(_measurements):
+        depths.append(server.metric("queue_depth"))
+        memory_mb.append(server.memory_mb())
+
+    load = Load(
+        url=server.url, bodies=[body], query={"scheme": "joint", "budget_ms": "50"}, duration_s=4, rate_per_s=5 * 20
+    )
+    report = summarise(run_load(load, watch), deadline_ms=1000)
+    assert list(report["errors"]) == ["503"]
+    assert report["errors"]["503"] > 300
+    assert report["decisions"] > 0
+    assert max(depths) <= 250 / 50 + 1  # the default max_wait_ms over the budget
+    assert max(memory_mb) - memory_mb[0] < 25
+
+
+def test_memory_is_flat_over_many_requests(start_server):
+    """benchmarks/service.py runs the full 50,000."""
+    server = start_server("--workers=1")
+    load = Load(
+        url=server.url,
+        bodies=[MINIMAL, b"{}"],
+        query={"scheme": "joint", "max_steps": "200"},
+        duration_s=1,
+        concurrency=4,
+    )
+
+    def memory_mb_after(requests):
+        while server.metric("requests_total", route="/v1/decisions") < requests:
+            run_load(load)
+        return server.memory_mb()
+
+    warm_mb = memory_mb_after(1000)
+    assert memory_mb_after(7000) - warm_mb < 2
+
+
+def test_workers_killed_idle_or_mid_solve_one_or_all(start_server, background):
+    server, killed = start_server("--workers=2"), 0
+    for victims, is_busy in ((1, False), (2, False), (1, True), (2, True)):
+        workers = server.workers()
+        if is_busy:
+            for worker in workers:
+                worker.suspend()
+            answers = [background(server.decide, scheme="joint", budget_ms=500) for _ in workers]
+            wait_for(lambda: server.metric("running_jobs") == 2)
+            for worker in workers:
+                worker.resume()
+        for worker in workers[:victims]:
+            worker.kill()
+        if not is_busy:
+            answers = [background(server.decide)]
+        killed += victims
+        assert {answer.result().status_code for answer in answers} == {200}
+        wait_for(lambda total=killed: server.metric("worker_restarts_total") == total and server.metric("workers") == 2)
+
+
+def test_a_request_that_kills_two_workers_is_not_tried_a_third_time(start_server, background):
+    server = start_server("--workers=1")
+    answer = background(server.decide, scheme="joint", budget_ms=50_000)
+    for restarts in range(2):
+        wait_for(
+            lambda done=restarts: (
+                server.metric("worker_restarts_total") == done
+                and server.metric("workers") == server.metric("running_jobs") == 1
+            )
+        )
+        server.workers()[0].kill()
+    assert answer.result().status_code == 503
+    assert server.decide().status_code == 200
+
+
+def test_a_stuck_solve_ends_in_504_and_its_worker_is_replaced(start_server):
+    server = start_server("--workers=1", "--deadline-s=2")
+    (worker,) = server.workers()
+    worker.suspend()
+    assert server.decide().status_code == 504
+    wait_for(lambda: is_gone(worker) and server.metric("workers") == 1)
+    assert server.decide().status_code == 200
+
+
+def test_work_for_a_client_that_has_gone_is_dropped(start_server, background):
+    server = start_server("--workers=1")
+    (worker,) = server.workers()
+    worker.suspend()
+    first = background(server.decide)
+    wait_for(lambda: server.metric("running_jobs") == 1)
+    with socket.create_connection(("127.0.0.1", httpx.URL(server.url).port)) as connection:
+        connection.sendall(
+            b"POST /v1/decisions HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%s" % (len(MINIMAL), MINIMAL)
+        )
+        wait_for(lambda: server.metric("queue_depth") == 1)
+    wait_for(lambda: server.metric("refusals_total", reason="client_gone") == 1)
+    worker.resume()
+    assert first.result().status_code == 200
+    assert (server.metric("queue_depth"), server.metric("stage_seconds_count", stage="solve")) == (0, 1)
+
+
+def test_sigterm_finishes_accepted_requests_and_leaves_no_process(start_server, background):
+    server = start_server("--workers=1")
+    (worker,) = server.workers()
+    worker.suspend()
+    answers = [background(server.decide) for _ in range(3)]
+    wait_for(lambda: server.metric("queue_depth") == 2)
+    server.process.send_signal(signal.SIGTERM)
+    wait_for(lambda: not any(connection.status == "LISTEN" for connection in server.process.net_connections()))
+    worker.resume()
+    assert [answer.result().status_code for answer in answers] == [200] * 3
+    assert server.process.wait(60) == 0
+    assert is_gone(worker)
+
+
+def test_a_server_killed_outright_leaves_no_worker(start_server, background):
+    server = start_server("--workers=1")
+    (worker,) = server.workers()
+    background(server.decide, scheme="joint", budget_ms=50_000)
+    wait_for(lambda: server.metric("running_jobs") == 1)
+    server.process.kill()
+    assert wait_for(lambda: is_gone(worker), 20)
+
+
+def test_not_ready_until_warm_and_early_requests_wait(start_server):
+    server = start_server("--workers=1", wait=False)
+    (worker,) = wait_for(server.workers)
+    wait_for(lambda: "duderan_service.worker" in worker.cmdline())
+    worker.suspend()
+    assert (server.http.get("/healthz").status_code, server.http.get("/readyz").status_code) == (200, 503)
+    worker.resume()
+    assert server.decide().status_code == 200
+
+
+def test_key_guards_the_api_but_not_the_probes(start_server):
+    server = start_server(env=os.environ | {"DUDERAN_API_KEY": "s3cret", "DUDERAN_WORKERS": "1"})
+    for headers in (
+        {},
+        {"Authorization": "Bearer wrong"},
+        {"Authorization": "Basic s3cret"},
+        {"Authorization": b"Bearer \xe9"},
+    ):
+        refused = server.decide(headers=headers)
+        assert (refused.status_code, refused.headers["www-authenticate"]) == (401, "Bearer")
+    assert (
+        server.http.post("/v1/evaluations", content=MINIMAL).status_code
+        == server.http.post("/page/scenario").status_code
+        == 401
+    )
+    assert server.decide(headers={"Authorization": "bearer s3cret"}).status_code == 200
+    assert len(server.workers()) == 1
+    assert "s3cret" not in str(server.log())
+
+
+@pytest.mark.parametrize(
+    ("host", "key", "warns"), [("0.0.0.0", None, True), ("0.0.0.0", "k", False), ("::1", None, False)]
+)
+def test_open_bind_without_a_key_warns(monkeypatch, caplog, host, key, warns):
+    monkeypatch.setattr(service, "_listen", lambda _: socket.create_server(("127.0.0.1", 0)))
+    for stub in ("configure_logging", "signal.signal", "gc.freeze", "uvicorn.Server.run"):
+        monkeypatch.setattr(f"duderan_service.server.{stub}", lambda *_: None)
+    service.serve(Settings(host=host, api_key=key))
+    assert ("without a key" in caplog.text) == warns
+
+
+def test_bad_settings_and_a_taken_port_are_explained(server):
+    assert "--workers" in run_command("serve", "--workers=0", status=2)[1]
+    assert "DUDERAN_PORT" in run_command("serve", status=2, env=os.environ | {"DUDERAN_PORT": "http"})[1]
+    assert "cannot listen" in run_command("serve", f"--port={httpx.URL(server.url).port}", status=1)[1]
+
+
+def test_starts_from_a_read_only_install_with_no_home(start_server):
+    with tempfile.TemporaryDirectory() as scratch:
+        install, temporary = Path(scratch) / "install", Path(scratch) / "tmp"
+        for package in ("solver/duderan", "service/duderan_service", "toolkit/duderan_toolkit"):
+            shutil.copytree(ROOT / package, install / Path(package).name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(cache_folder(), install / "duderan/kernels/__pycache__" / cache_folder().name)
+        temporary.mkdir()
+        for path in [install, *install.rglob("*")]:
+            path.chmod(0o555)
+        # Root ignores permissions until it gives up the capability to.
+        as_mortal = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
+        environment = {
+            "PATH": os.environ["PATH"],
+            "PYTHONPATH": str(install),
+            "HOME": str(install / "none"),
+            "TMPDIR": str(temporary),
+        }
+        server = start_server(
+            "--workers=1", command=[*as_mortal, sys.executable, "-m", "duderan_toolkit"], env=environment
+        )
+        assert server.decide().status_code == 200
+        assert list(temporary.glob("duderan-*/kernels-*/*.nbi"))
+
+
+class TestCluster:
+    def test_survives_the_loss_of_a_worker_mid_run(self, cluster, start_server, server, background):
+        remote = start_server(f"--scheduler={cluster.address}")
+        wait_for(lambda: remote.metric("workers") == 2)
+        assert remote.workers() == []
+        assert remote.decide().json()["assignments"] == server.decide().json()["assignments"]
+        assert remote.decide(b"{}").status_code == 422
+        busy_before = [sum(worker.cpu_times()[:2]) for worker in cluster.workers]
+        answers = [background(remote.decide, scheme="joint", budget_ms=2500) for _ in range(2)]
+        wait_for(
+            lambda: all(
+                sum(worker.cpu_times()[:2]) > before + 0.3
+                for worker, before in zip(cluster.workers, busy_before, strict=True)
+            )
+        )
+        cluster.workers[0].kill()
+        assert [answer.result().status_code for answer in answers] == [200, 200]
+        wait_for(lambda: remote.metric("workers") == remote.metric("worker_restarts_total") == 1)
+
+        lost = background(remote.decide, scheme="joint", budget_ms=2000)
+        wait_for(lambda: remote.metric("running_jobs") == 1)
+        cluster.scheduler.kill()
+        assert lost.result().status_code == 503
+        wait_for(lambda: remote.http.get("/readyz").status_code == 503)
+
+    def test_without_a_scheduler_it_is_alive_but_not_ready(self, start_server):
+        remote = start_server(f"--scheduler=tcp://127.0.0.1:{free_port()}", wait=False)
+        assert [remote.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+        assert remote.decide().status_code == 503
+        remote.process.terminate()
+        assert remote.process.wait(60) == 0

@@ -1,0 +1,59 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+import duderan
+from duderan_toolkit.emulator import ns3
+from duderan_toolkit.emulator.scoring import realise
+from tests.oracle import network_from_loss
+from tests.processes import duderan as run_command
+from tests.processes import needs
+
+pytestmark = needs(ns3.is_installed(), "duderan install-ns3")
+
+
+@pytest.mark.parametrize("direction", ["ul", "dl"])
+@pytest.mark.parametrize("strongest_links", [None, 3])
+def test_ns3s_sinr_equals_ours_on_a_decoupled_network(direction, strongest_links):
+    network = duderan.Scenario(small_cells=10, devices=70, strongest_links=strongest_links).generate(1)
+    evaluation = duderan.solve(network).evaluation
+    assert evaluation.allocation.decoupled.sum() > 10
+    np.testing.assert_allclose(
+        ns3.play(network, evaluation, direction).sinr,
+        10 ** (getattr(evaluation, f"{direction}_sinr_db") / 10),
+        rtol=1e-6,
+    )
+
+
+def test_a_strong_link_carries_ltes_largest_block_and_a_dead_one_nothing():
+    # 3GPP TS 36.213: the largest transport block on one resource block is 712 bits a millisecond.
+    network = network_from_loss([[70], [165]], subchannels=2, radio={"min_snr_db": -60})
+    realised = realise(network, duderan.solve(network).allocation, "ns3")
+    assert realised.served.tolist() == [True, False]
+    assert (realised.latency_s.ul[0], realised.latency_s.dl[0]) == pytest.approx((4e6 / 712e3, 8e5 / 712e3))
+
+
+def test_the_lte_setting_predicts_ns3_and_saves_power_at_no_cost():
+    results = np.zeros((2, 3))
+    for seed in range(200, 204):
+        network = duderan.Scenario(small_cells=10).generate(seed)
+        for row, setting in zip(results, ({}, ns3.LTE_SETTING), strict=True):
+            solution = duderan.solve(
+                dataclasses.replace(network, radio=duderan.Radio(**setting)), "joint", max_steps=100_000
+            )
+            realised = realise(network, solution.allocation, "ns3")
+            row += solution.sum_latency_s, realised.latency_s.total.sum(), realised.ul_power_w
+    (_, shannon_s, shannon_w), (predicted_s, lte_s, lte_w) = results
+    assert predicted_s == pytest.approx(lte_s, rel=0.1)
+    assert lte_s <= shannon_s
+    assert lte_w <= shannon_w / 2
+
+
+def test_emulator_scores_with_it(server):
+    (record,) = json.loads(
+        run_command("emulate", "--phy=ns3", "--steps=1", "--json", "--deadline-ms=60000", "--url", server.url)[0]
+    )["steps"]
+    outcome = record["schemes"]["spa-sm-opa"]
+    assert outcome["realised_latency_s"] > 1.3 * outcome["predicted_latency_s"]

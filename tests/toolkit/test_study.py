@@ -1,0 +1,69 @@
+import csv
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from duderan import Scenario, Scheme, solve
+from duderan_toolkit.study.design import AXES, Design, run_drop
+from duderan_toolkit.study.statistics import estimate_all
+from tests.processes import COMMAND, duderan, wait_for
+
+SMALL = "study", "--drops=30", "--values=3,6", "--devices=20", "--joint-steps=50000"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    duderan(*SMALL, "--workers=2", "--out", folder)
+    return folder
+
+
+def test_writes_nine_figures_and_a_row_for_each_drop_that_can_be_redrawn(finished):
+    assert len(list(finished.glob("*.png"))) == 9
+    with (finished / "drops.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 2 * 30 * len(Scheme)
+    for row in rows[-6:]:
+        network = Scenario(devices=20, small_cells=6).generate(int(row["seed"]))
+        assert (
+            float(row["sum_latency_s"])
+            == solve(network, row["scheme"], max_steps=50_000, seed=int(row["seed"])).sum_latency_s
+        )
+
+
+def test_resumes_after_an_interruption_to_the_same_result_on_other_workers(finished, tmp_path):
+    journal = tmp_path / "progress.jsonl"
+    with subprocess.Popen([*COMMAND, *SMALL, "--workers=1", "--out", tmp_path], stderr=subprocess.DEVNULL) as study:
+        wait_for(lambda: journal.exists() and journal.read_text().count("\n") > 3)
+        study.send_signal(signal.SIGKILL)
+    journal.write_bytes(journal.read_bytes()[:-20])
+    assert "Resuming" in duderan(*SMALL, "--workers=1", "--out", tmp_path)[1]
+    for table in ("drops.csv", "summary.csv"):
+        assert (tmp_path / table).read_text() == (finished / table).read_text()
+
+
+def test_a_cluster_gives_the_same_result(finished, cluster, tmp_path):
+    duderan(*SMALL, "--scheduler", cluster.address, "--out", tmp_path / "out")
+    assert (tmp_path / "out/drops.csv").read_text() == (finished / "drops.csv").read_text()
+
+
+def test_other_settings_do_not_mix_into_a_folder(finished):
+    assert "other settings" in duderan(*SMALL, "--seed=1", "--out", finished, status=2)[1]
+
+
+@pytest.mark.parametrize("sweep", AXES)
+def test_every_sweep_changes_the_outcome(sweep):
+    design = Design(sweep, Scenario(), seed=0, joint_steps=0)
+    first, last = ([row["sum_latency_s"] for row in run_drop(design, design.axis.values[end], 0)] for end in (0, -1))
+    assert first != last
+
+
+def test_intervals_match_the_normal_theory():
+    values = np.random.default_rng(0).normal(10, 2, 400)
+    estimates = estimate_all([{"x": 1, "scheme": "cuda", "y": value} for value in values], "x")
+    mean, median = estimates[1, "cuda", "y", "mean"], estimates[1, "cuda", "y", "median"]
+    assert (mean.value, median.value) == (values.mean(), np.median(values))
+    assert mean.high - mean.low == pytest.approx(2 * 1.96 * values.std() / 20, rel=0.1)
+    assert median.low < median.value < median.high
