@@ -41,17 +41,15 @@ def play(some_networks, scheme, setting):
 
 
 def fit():
-    """In closed loop, since optimal powers sit exactly at the cap's SINR: the least ns-3 latency that is well predicted."""
+    """The least ns-3 latency that is well predicted. Each pair gets its own decisions, since powers follow the cap."""
     print("Fitting, with joint: gap dB, cap, predicted / ns-3, ns-3 latency s, power W")
     results, fitting = {}, networks(FITTING_SEEDS)
     for gap_db, cap in itertools.product((6, 7, 8, 9, 10), (3.5, 3.95)):
-        predicted_s, realised_s, power_w, _ = play(
-            fitting, "joint", {"snr_gap_db": gap_db, "max_spectral_efficiency": cap}
-        ).T
-        print(
-            f"{gap_db:5g} {cap:5g} {np.mean(predicted_s / realised_s):6.3f} {realised_s.mean():7.1f} {power_w.mean():6.3f}"
-        )
-        if abs(np.mean(predicted_s / realised_s) - 1) < 0.05:
+        setting = {"snr_gap_db": gap_db, "max_spectral_efficiency": cap}
+        predicted_s, realised_s, power_w, _ = play(fitting, "joint", setting).T
+        ratio = np.mean(predicted_s / realised_s)
+        print(f"{gap_db:5g} {cap:5g} {ratio:6.3f} {realised_s.mean():7.1f} {power_w.mean():6.3f}")
+        if abs(ratio - 1) < 0.05:
             results[gap_db, cap] = realised_s.mean()
     print("Best:", min(results, key=results.get), "\n")
 

@@ -114,7 +114,8 @@ def test_openapi_covers_the_routes_and_its_examples_work(server):
 
 
 def test_schemathesis_finds_no_500_and_no_schema_mismatch(server, tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance,response_headers_conformance"
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,"
+    checks += "response_schema_conformance,response_headers_conformance"
     # Its generated budgets would reach a minute a request, so those two parameters are held small.
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.budget_ms" = 5\n"query.max_steps" = 500\n')
     flags = [
