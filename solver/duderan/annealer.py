@@ -7,10 +7,10 @@ from duderan.arrays import Floats, Ints
 from duderan.association import Association
 from duderan.kernels.model import Links, Problem
 from duderan.kernels.search.anneal import DRAWS_PER_ROUND, Best, Cooling, anneal
+from duderan.kernels.search.board import new_board
 from duderan.kernels.search.cohort import PowerRange
 from duderan.kernels.search.lanes import WIDTH
 from duderan.kernels.search.ledger import Ledger
-from duderan.kernels.search.quotes import new_board
 from duderan.kernels.search.side import new_side
 from duderan.kernels.search.tickets import deal_tickets
 from duderan.kernels.search.way import Way, new_bids
@@ -21,14 +21,14 @@ from duderan.plan import Plan
 ROUNDS_TO_CALIBRATE = 3
 
 # Temperatures at the cold end, as shares of a typical device's latency in that direction.
-_UL_NOISE, _UL_HEAT, _DL_HEAT = 0.018, 0.022, 0.005
+_UL_NOISE, _UL_HEAT, _DL_HEAT = 0.022, 0.024, 0.006
 _COMPUTE_WEIGHT = 0.6
 # How much hotter a cooling starts. A running network is already well ordered, and should not be melted.
 _SPAN, _WARM_SPAN = 8.0, 3.0
 _VISITS_FOR_FULL_SPAN = 80
 # A network this small for its rounds is cooled many times over, each time from far hotter.
 _ROUNDS_PER_CUBED_DEVICE, _MOST_REPEATS, _REPEATED_SPAN = 2, 200, 60.0
-_EVENNESS, _TINY_EVENNESS, _TINY_DEVICES = 0.05, 0.6, 12
+_EVENNESS, _TINY_EVENNESS, _TINY_DEVICES = 0.1, 0.6, 12
 
 
 class Annealer:

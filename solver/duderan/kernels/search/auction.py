@@ -21,6 +21,7 @@ from duderan.kernels.search.lanes import (
     lane_numbers,
     least,
     load,
+    new_table,
     store,
     where,
 )
@@ -39,9 +40,8 @@ class Auction(NamedTuple):
 
 
 def new_auction(rows: int) -> Auction:
-    lanes = np.zeros((3, WIDTH), np.float32)
     row, column, winner, saved_winner, saved_row = np.zeros((5, WIDTH), np.int64)
-    return Auction(np.zeros((rows, WIDTH), np.float32), row, column, winner, saved_winner, saved_row, lanes)
+    return Auction(new_table(rows), row, column, winner, saved_winner, saved_row, new_table(3))
 
 
 @inline

@@ -22,6 +22,16 @@ LaneTable = NDArray[np.float32]
 
 _FLOATS, _INTS, _BITS = (ir.VectorType(item, WIDTH) for item in (ir.FloatType(), ir.IntType(32), ir.IntType(1)))
 
+_LINE_BYTES, _LINE_FLOATS = 64, 16
+
+
+def new_table(rows: int, columns: int = WIDTH) -> LaneTable:
+    """Zeros. Each row holds a vector at least, and starts on a cache line, as a load across two costs double."""
+    columns = max(columns + -columns % _LINE_FLOATS, WIDTH)
+    memory = np.zeros(rows * columns + _LINE_FLOATS, np.float32)
+    skip = -memory.ctypes.data % _LINE_BYTES // memory.itemsize
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
+
 
 class _Vector(types.Type):  # type: ignore[misc]
     pass

@@ -21,6 +21,8 @@ def _log_series(degree: int) -> list[float]:
 _C0, _C1, _C2, _C3, _C4, _C5, _C6 = _log_series(6)
 _R0, _R1, _R2, _R3 = _log_series(3)
 
+_EXPONENTIAL_QUANTILES = -np.log((np.arange(512) + 0.5) / 512)
+
 FIELD_BITS = 15
 FIELD = 1 << FIELD_BITS
 
@@ -61,7 +63,8 @@ def pick(bits: int, limit: int) -> int:
 @inline
 def exponential(bits: int, field: int) -> float:
     """What Metropolis's rule lets a move cost at a temperature of 1."""
-    return fast_log1p(1 / uniform(bits, field) - 1)
+    draw: float = _EXPONENTIAL_QUANTILES[below(bits, field, len(_EXPONENTIAL_QUANTILES))]
+    return draw
 
 
 @inline

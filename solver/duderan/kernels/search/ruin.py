@@ -5,9 +5,9 @@ import math
 from duderan.kernels.jit import inline
 from duderan.kernels.model import NOBODY
 from duderan.kernels.search.auction import clear, seat
+from duderan.kernels.search.board import post
 from duderan.kernels.search.cohort import copy_without, price, raise_powers
 from duderan.kernels.search.numerics import pick, random_bits, uniform
-from duderan.kernels.search.quotes import post, wipe
 from duderan.kernels.search.side import Side
 from duderan.kernels.search.way import IDLE_BID, Way, Window, bid_for, forget_bids
 
@@ -20,7 +20,6 @@ def ruin(way: Way, window: Window, counter: int) -> int:
     """Copy the window's cohorts to the spare rows and the board, most less one member. Count those bidders."""
     side, bids, bidders = way.side, way.bids, 0
     focus = way.movable[pick(random_bits(counter), len(way.movable))]
-    wipe(way.board)
     for lane in range(window.lanes):
         subchannel, bits = window.start + lane, random_bits(counter + 1 + lane)
         row, spare = side.row[subchannel], side.spare_row[lane]
@@ -40,7 +39,7 @@ def ruin(way: Way, window: Window, counter: int) -> int:
             if side.links.is_uplink:
                 raise_powers(side.links, side.limits, members, size)
             side.cohort_s[spare] = price(side.links, members, size)
-        post(way.board, side, subchannel, lane)
+    post(way.board, side, window.start, window.lanes, bids.device[:bidders])
     return bidders
 
 
@@ -59,6 +58,7 @@ def reseat(way: Way, window: Window, bidders: int, counter: int) -> bool:
         if window.heat == 0 or auction.costs[bid, lane] == math.inf:
             staying_s = side.cohort_s[side.row[window.start + lane]] - side.cohort_s[side.spare_row[lane]]
             auction.costs[bid, lane] = staying_s / way.board.unit_s
+    for bidder in range(bidders):
         if seat(auction, bidder, math.inf) == math.inf:
             return False
     idle = bidders

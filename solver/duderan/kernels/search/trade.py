@@ -13,12 +13,12 @@ from duderan.kernels.search.lanes import WIDTH, first_set, lane_numbers, load, s
 from duderan.kernels.search.ledger import Move, book, station_change_s
 from duderan.kernels.search.numerics import below, exponential, random_bits, uniform
 from duderan.kernels.search.tickets import TICKETS
-from duderan.kernels.search.way import MOST_BIDS, Way, Window, bid_for
+from duderan.kernels.search.way import DRAWS_PER_BIDDER, MOST_BIDS, Way, Window, bid_for
 
-DRAWS = 1024  # random numbers that a round's trading may use
+DRAWS = 2 * DRAWS_PER_BIDDER * WIDTH  # random numbers that a round's trading may use
 
-_ATTEMPTS_PER_BIDDER = 6
-_UL_PAIR_SHARE, _DL_PAIR_SHARE = 0.5, 0.2
+# One attempt in this many, a power of two, also moves a partner from the station that it tries.
+_UL_PAIR_PERIOD, _DL_PAIR_PERIOD = 2, 4
 _SWAP_SHARE = 0.9  # of pairs; in the others the partner goes to a third station
 # A bidder that costs more than this, in the board's units, may be on a dreadful link and could save it all.
 _ORDINARY_COST = 1.5
@@ -29,20 +29,15 @@ def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter
     """Return the change in the costs that depend on stations alone."""
     bids, slots, total_s = way.bids, way.side.slots, 0.0
     _note_stations(way, bidders)
-    for attempt in range(_ATTEMPTS_PER_BIDDER * bidders):
-        if bids.made[0] > MOST_BIDS - 2:
-            break
-        bits = random_bits(counter + 2 * attempt)
-        first = below(bits, 0, bidders)
-        device = bids.device[first]
-        target = way.tickets[device, below(bits, 1, TICKETS)]
-        if target == slots.station[device]:
+    pair_period = _UL_PAIR_PERIOD if way.side.links.is_uplink else _DL_PAIR_PERIOD
+    pair_phase = below(random_bits(counter), 3, pair_period)
+    for attempt in range(_draw_attempts(way, bidders, counter)):
+        first, target = bids.attempts[attempt, 0], bids.attempts[attempt, 1]
+        device, second, more_bits = bids.device[first], NOBODY, random_bits(counter + DRAWS // 2 + attempt)
+        if target == slots.station[device] or bids.made[0] > MOST_BIDS - 2:
             continue
-        second, more_bits = NOBODY, random_bits(counter + 2 * attempt + 1)
-        if slots.room[target] == 0 or uniform(bits, 2) < (
-            _UL_PAIR_SHARE if way.side.links.is_uplink else _DL_PAIR_SHARE
-        ):
-            second = _bidder_at(way, target, below(bits, 3, bidders))
+        if slots.room[target] == 0 or (attempt + pair_phase) & (pair_period - 1) == 0:
+            second = _bidder_at(way, target, bids.attempts[attempt, 2])
         move = _complete(way, device, target, second, more_bits)
         if not _is_possible(way, move):
             continue
@@ -52,6 +47,21 @@ def trade(way: Way, window: Window, bidders: int, backhaul_cap_s: float, counter
             total_s += book(way.ledger, slots, move)
             _note_stations(way, bidders)
     return total_s
+
+
+@inline
+def _draw_attempts(way: Way, bidders: int, counter: int) -> int:
+    """List bidders with other stations to try, and count them. Sifting them here needs no branch."""
+    bids, count = way.bids, 0
+    for draw in range(DRAWS_PER_BIDDER * bidders):
+        bits = random_bits(counter + draw)
+        bidder = below(bits, 0, bidders)
+        device = bids.device[bidder]
+        target = way.tickets[device, below(bits, 1, TICKETS)]
+        bids.attempts[count, 0], bids.attempts[count, 1] = bidder, target
+        bids.attempts[count, 2] = below(bits, 2, bidders)
+        count += target != way.side.slots.station[device]
+    return count
 
 
 @inline

@@ -9,12 +9,14 @@ from duderan.arrays import Ints
 from duderan.kernels.jit import inline
 from duderan.kernels.model import Links, link_between
 from duderan.kernels.search.auction import Auction, new_auction
-from duderan.kernels.search.lanes import WIDTH, LaneTable, load, store
+from duderan.kernels.search.board import Board
+from duderan.kernels.search.lanes import WIDTH, LaneTable, load, new_table, store
 from duderan.kernels.search.ledger import Ledger
-from duderan.kernels.search.quotes import Board, quote
+from duderan.kernels.search.quotes import quote
 from duderan.kernels.search.side import Side
 
 MOST_BIDS = 256
+DRAWS_PER_BIDDER = 6  # of a station to try
 IDLE_BID = 0  # costs nothing on any subchannel; it fills those that no device takes
 
 _NOISE_PERIOD = 4096
@@ -45,6 +47,7 @@ class Bids(NamedTuple):
     station: LaneTable  # one row, by bidder
     home_lane: Ints  # by bidder
     leaver: Ints  # by lane; a bidder or NOBODY
+    attempts: Ints  # rows of a bidder, a station to try, and where to look for a partner
     noise: LaneTable
 
 
@@ -58,11 +61,13 @@ class Way(NamedTuple):
 
 
 def new_bids(links: Links) -> Bids:
-    power, scale = np.empty((2, MOST_BIDS, WIDTH), np.float32)
+    power, scale = new_table(MOST_BIDS), new_table(MOST_BIDS)
     link, of_link, made = (np.zeros(size, np.int64) for size in (MOST_BIDS, len(links.device) + 1, 1))
     device, home_lane, leaver = np.zeros((3, WIDTH), np.int64)
-    station = np.empty((1, WIDTH), np.float32)
-    return Bids(new_auction(MOST_BIDS), power, scale, link, of_link, made, device, station, home_lane, leaver, _NOISE)
+    station, attempts = new_table(1), np.empty((DRAWS_PER_BIDDER * WIDTH, 3), np.int64)
+    return Bids(
+        new_auction(MOST_BIDS), power, scale, link, of_link, made, device, station, home_lane, leaver, attempts, _NOISE
+    )
 
 
 @inline

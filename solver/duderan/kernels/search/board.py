@@ -1,0 +1,131 @@
+"""The spare cohorts laid out by lane, so that a newcomer can be priced on 32 subchannels at once.
+
+Powers are in units of the noise and latencies in units of `unit_s`, so that single precision holds them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.arrays import Ints
+from duderan.kernels.jit import inline, kernel
+from duderan.kernels.model import Links
+from duderan.kernels.search.cohort import latency_s
+from duderan.kernels.search.lanes import WIDTH, LaneTable, new_table, store
+from duderan.kernels.search.side import Side
+
+_LEAST_SNR, _MOST_SNR = 1e-21, 1e15
+# Cohorts of up to this many are laid out by rank. See `Board`.
+_RANKS = 16
+
+# The fields of a row of the board, each WIDTH wide. All are 0 where there is no member, but for a slot's interference.
+TAKEN, INTERFERENCE, _SLOT_END = range(0, 3 * WIDTH, WIDTH)
+PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, PER_FLOOR, _LAYER_END = range(0, 8 * WIDTH, WIDTH)
+LEAST_SCALE, SIZE = range(2)
+
+
+class Board(NamedTuple):
+    """An uplink quote visits its victims a layer at a time.
+
+    A layer is the members at one station, which suits large cohorts and few links. With small cohorts most such layers
+    are nearly empty, so a layer is then a rank: the first member of each cohort, or the second. Each bidder's gains to
+    those members are gathered into spare rows of `snr`.
+    """
+
+    snr: LaneTable  # at full power, by subchannel: L + 1 rows for the links, then the spare rows
+    slots: LaneTable  # by station. On the downlink, INTERFERENCE is the harm in switching the slot on
+    layers: LaneTable
+    cohorts: LaneTable  # how far each cohort's powers may be lowered, and its size
+    layer: Ints  # by row of `snr`
+    victim_rows: Ints  # K x 2; a bidder's first row of `snr`, and the one past its last
+    unit_s: float
+
+
+def new_board(links: Links, unit_s: float) -> Board:
+    (devices, stations), spare_rows = links.of.shape, WIDTH * _RANKS
+    snr = new_table(len(links.gain) + spare_rows, links.gain.shape[1])
+    _fill_snr(links, snr)
+    return Board(
+        snr,
+        slots=new_table(stations, _SLOT_END),
+        layers=new_table(stations, _LAYER_END),
+        cohorts=new_table(2),
+        layer=np.concatenate((links.station, [0], np.arange(spare_rows) % _RANKS)),
+        victim_rows=np.empty((devices, 2), np.int64),
+        unit_s=unit_s,
+    )
+
+
+@kernel
+def _fill_snr(links: Links, snr: LaneTable) -> None:
+    for link in range(len(links.device)):
+        per_gain = links.full_power_w[link] / links.air.noise_w
+        for subchannel in range(links.gain.shape[1]):
+            value = links.gain[link, subchannel] * per_gain
+            snr[link, subchannel] = min(value, _MOST_SNR) if value > _LEAST_SNR else 0.0
+
+
+@inline
+def post(board: Board, side: Side, start: int, lanes: int, bidders: Ints) -> None:
+    """Write the spare cohorts on the board."""
+    links, ranks = side.links, 0
+    for station in range(len(board.slots)):
+        store(board.slots, station, TAKEN, 0.0)
+        store(board.slots, station, INTERFERENCE, 0.0)
+    for lane in range(lanes):
+        ranks = max(ranks, side.size[side.spare_row[lane]])
+    if not links.is_uplink:
+        for lane in range(lanes):
+            _post_downlink(board, side, start + lane, lane)
+        return
+    by_rank = ranks <= _RANKS and ranks * len(links.bits) < len(links.device)
+    for layer in range(ranks if by_rank else len(board.layers)):
+        for field in range(0, _LAYER_END, WIDTH):
+            store(board.layers, layer, field, 0.0)
+    for bidder in range(len(bidders)):
+        device, first = bidders[bidder], len(links.gain) + bidder * _RANKS
+        if by_rank:
+            board.victim_rows[device, 0], board.victim_rows[device, 1] = first, first + ranks
+            for rank in range(ranks):
+                store(board.snr, first + rank, start, 0.0)
+        else:
+            board.victim_rows[device, 0], board.victim_rows[device, 1] = links.first[device], links.first[device + 1]
+    for lane in range(lanes):
+        _post_uplink(board, side, start + lane, lane, by_rank, bidders)
+
+
+@inline
+def _post_uplink(board: Board, side: Side, subchannel: int, lane: int, by_rank: bool, bidders: Ints) -> None:
+    links, row, layers = side.links, side.spare_row[lane], board.layers
+    per_noise, per_unit, least_scale = 1 / links.air.noise_w, 1 / board.unit_s, 0.0
+    for rank in range(side.size[row]):
+        member = side.members[row, rank]
+        device, station, power_w = member["device"], member["station"], member["power_w"]
+        layer, signal = rank if by_rank else station, member["gain"] * power_w * per_noise
+        board.slots[station, TAKEN + lane] = layers[layer, PRESENT + lane] = 1
+        layers[layer, HEARD + lane] = member["floor_w"] * per_noise - 1
+        layers[layer, WORK + lane] = member["work"] * per_unit
+        layers[layer, LATENCY + lane] = member["latency_s"] * per_unit
+        layers[layer, SIGNAL + lane], layers[layer, PER_SIGNAL + lane] = signal, 1 / signal
+        layers[layer, PER_FLOOR + lane] = links.air.noise_w / member["floor_w"]
+        least_scale = max(least_scale, side.limits.min_w[device] / power_w)
+        share = np.float32(power_w / side.limits.max_w[device])
+        for link in range(links.first[device], links.first[device + 1]):
+            board.slots[links.station[link], INTERFERENCE + lane] += board.snr[link, subchannel] * share
+        if by_rank:
+            for bidder in range(len(bidders)):
+                gathered = len(links.gain) + bidder * _RANKS + rank
+                board.snr[gathered, subchannel] = board.snr[links.of[bidders[bidder], station], subchannel]
+    board.cohorts[LEAST_SCALE, lane], board.cohorts[SIZE, lane] = least_scale, side.size[row]
+
+
+@inline
+def _post_downlink(board: Board, side: Side, subchannel: int, lane: int) -> None:
+    links, row, per_unit = side.links, side.spare_row[lane], 1 / board.unit_s
+    for rank in range(side.size[row]):
+        member = side.members[row, rank]
+        board.slots[member["station"], TAKEN + lane] = 1
+        for link in range(links.first[member["device"]], links.first[member["device"] + 1]):
+            floor_w = member["floor_w"] + links.gain[link, subchannel] * links.full_power_w[link]
+            harm_s = latency_s(links, member, floor_w) - member["latency_s"]
+            board.slots[links.station[link], INTERFERENCE + lane] += harm_s * per_unit
