@@ -56,5 +56,5 @@ if __name__ == "__main__":
         print(name)
         panel.set_title(name)
         measure(panel, *family)
-        charts.use_log_scale(panel, (1, 1.5, 2, 3, 5, 7))
+        charts.use_log_scale(panel)
     charts.save(figure, Path(sys.argv[1] if len(sys.argv) > 1 else "out/joint_quality.png"))

@@ -23,9 +23,13 @@ SOAK_REQUESTS = 50_000
 
 
 def measure(name, url, server, bodies=BODIES, query=None, **load):
+    psutil.cpu_times_percent()
     report = summarise(run_load(Load(url=url, bodies=bodies, query=query or {}, **load)), deadline_ms=10)
+    # On a virtual machine, time that the host gave to others shows up in every figure.
+    stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0)
     memory_mb = sum(process.memory_info().rss for process in [server, *server.children()]) / 1e6
     print(f"{name}: {report['throughput_per_s']:.0f} decisions/s, errors {report['errors']}, {memory_mb:.1f} MB")
+    print(f"  CPU stolen by the host: {stolen_percent:.1f}%")
     for series in ("latency_ms", "error_latency_ms", "healthz_latency_ms", "server_median_ms"):
         if report[series]:
             print(f"  {series}:", ", ".join(f"{key} {value:.2f}" for key, value in report[series].items()))

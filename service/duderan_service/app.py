@@ -16,7 +16,7 @@ from starlette.staticfiles import StaticFiles
 from duderan_service.backend import Backend
 from duderan_service.dispatch import Dispatcher, problem_response
 from duderan_service.gate import Gate
-from duderan_service.jobs import Evaluate, Generate, Normalise
+from duderan_service.jobs import Evaluate, Generate, Normalise, Order
 from duderan_service.metrics import Metrics
 from duderan_service.middleware import Observe
 from duderan_service.openapi import openapi_document
@@ -51,11 +51,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.openapi = functools.cache(openapi_document)  # type: ignore[method-assign]
     app.state.backend = backend
-    app.add_middleware(Observe, metrics=metrics)
     app.add_exception_handler(HTTPException, _http_problem)
     dispatcher = Dispatcher(gate, metrics, settings)
     _add_api(app, dispatcher, backend, metrics)
     _add_page(app, dispatcher)
+    app.add_middleware(Observe, metrics=metrics, routes={getattr(route, "path", "") for route in app.routes})
     return app
 
 
@@ -68,13 +68,8 @@ def _choose_backend(settings: Settings, metrics: Metrics) -> Backend:
 
 
 def _add_api(app: FastAPI, dispatcher: Dispatcher, backend: Backend, metrics: Metrics) -> None:
-    @app.post("/v1/decisions")
-    async def decide(request: Request) -> Response:
-        return await dispatcher.answer(request, DecisionOptions)
-
-    @app.post("/v1/evaluations")
-    async def evaluate(request: Request) -> Response:
-        return await dispatcher.answer(request, Evaluate)
+    _add_job(app, dispatcher, "/v1/decisions", DecisionOptions)
+    _add_job(app, dispatcher, "/v1/evaluations", Evaluate)
 
     @app.get("/healthz")
     async def health() -> Response:
@@ -98,15 +93,14 @@ def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
     async def page() -> Response:
         return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
 
-    @app.post("/page/scenario", include_in_schema=False)
-    async def generate(request: Request) -> Response:
-        return await dispatcher.answer(request, Generate)
-
-    @app.post("/page/snapshot", include_in_schema=False)
-    async def normalise(request: Request) -> Response:
-        return await dispatcher.answer(request, Normalise)
-
+    _add_job(app, dispatcher, "/page/scenario", Generate)
+    _add_job(app, dispatcher, "/page/snapshot", Normalise)
     app.mount("/page", StaticFiles(directory=_PAGE))
+
+
+def _add_job(app: FastAPI, dispatcher: Dispatcher, path: str, kind: type[Order]) -> None:
+    """A plain route. FastAPI's own would spend a sixth of the event loop's time on arguments that it does not have."""
+    app.add_route(path, functools.partial(dispatcher.answer, kind=kind), ["POST"], name=path)
 
 
 async def _http_problem(_request: Request, error: Exception) -> Response:

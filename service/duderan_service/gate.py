@@ -28,7 +28,7 @@ class Gate:
 
     def __init__(self, backend: Backend, settings: Settings) -> None:
         self._backend, self._settings = backend, settings
-        self._waiting: dict[asyncio.Future[None], Job] = {}
+        self._waiting: dict[asyncio.Future[None], float] = {}  # each with the seconds of its search
         self._overhead_s = 0.0  # a moving average of what a job takes beyond its search
         self.running = 0
 
@@ -37,7 +37,7 @@ class Gate:
         return len(self._waiting)
 
     def expected_wait_s(self) -> float:
-        return sum(job.search_s + self._overhead_s for job in self._waiting.values()) / self._backend.capacity
+        return (sum(self._waiting.values()) + self.depth * self._overhead_s) / self._backend.capacity
 
     def check_room(self) -> None:
         self._let_through()
@@ -64,7 +64,7 @@ class Gate:
 
     async def _wait_for_turn(self, job: Job, disconnected: Callable[[], Awaitable[object]]) -> None:
         turn = asyncio.get_running_loop().create_future()
-        self._waiting[turn] = job
+        self._waiting[turn] = job.search_s
         gone = asyncio.ensure_future(disconnected())
         try:
             await asyncio.wait((turn, gone), return_when=asyncio.FIRST_COMPLETED)

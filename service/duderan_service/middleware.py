@@ -19,8 +19,8 @@ _PROBES = frozenset(("/healthz", "/readyz", "/metrics"))
 class Observe:
     """Plain ASGI, since Starlette's own middleware base adds a task and two streams to each request."""
 
-    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
-        self._app, self._metrics = app, metrics
+    def __init__(self, app: ASGIApp, metrics: Metrics, routes: set[str]) -> None:
+        self._app, self._metrics, self._routes = app, metrics, routes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,7 +45,7 @@ class Observe:
         try:
             await self._app(scope, receive, send_with_id)
         finally:
-            route = getattr(scope.get("route"), "path", "other")
+            route = scope["path"] if scope["path"] in self._routes else "other"
             self._metrics.requests.labels(route, status).inc()
             if route not in _PROBES and status in REFUSAL_REASONS:
                 self._metrics.refusals.labels(REFUSAL_REASONS[status]).inc()

@@ -10,6 +10,9 @@ import time
 
 LENGTH = struct.Struct("<Q")
 
+# A usual request frees its objects before it has made this many, and so meets no collection.
+_OBJECTS_PER_COLLECTION = 50_000
+
 
 def frame(message: object) -> bytes:
     data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
@@ -26,6 +29,7 @@ def main() -> None:
     # Numba leaves a million objects behind, and a full collection over them would stall a decision for 100 ms.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     replies.write(frame("ready"))
     replies.flush()
     jobs = sys.stdin.buffer

@@ -77,8 +77,9 @@ class Channel:
             for gain in (ul, dl):
                 if gain is not None:
                     heard |= gain.any(axis=2)
+            ul, dl = _rows(ul, heard), _rows(dl, heard)
         device, station = np.divmod(np.flatnonzero(heard), max(shape[1], 1))
-        return cls._assemble(shape, device, station, loss_db[heard], _rows(ul, heard), _rows(dl, heard))
+        return cls._assemble(shape, device, station, loss_db[heard], ul, dl)
 
     @classmethod
     def from_links(
@@ -114,8 +115,9 @@ class Channel:
         link_of[device, station] = np.arange(count)
 
         def with_silent_row(gain: Floats | None) -> Floats:
-            rows = np.zeros((count + 1, shape[2]))
-            rows[:count] = gain_from_loss(loss_db)[:, None] if gain is None else gain
+            rows = np.empty((count + 1, shape[2]))
+            rows[:count] = gain_from_loss(loss_db)[:, None] if gain is None else gain.reshape(count, shape[2])
+            rows[count] = 0
             return rows
 
         ul_rows = with_silent_row(ul)

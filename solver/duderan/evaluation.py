@@ -47,7 +47,7 @@ class Evaluation:
     _outcome: Outcome = field(repr=False)
     _dl_power_w: Floats = field(repr=False)
 
-    @property
+    @cached_property
     def latency_s(self) -> Latency:
         return Latency(*self._outcome.latency_s)
 
@@ -79,7 +79,7 @@ class Evaluation:
     def sum_latency_s(self) -> float:
         return self._outcome.sum_latency_s
 
-    @property
+    @cached_property
     def ul_power_w(self) -> float:
         """Summed over devices."""
         return float(watts_from_dbm(self.allocation.ul_power_dbm[self.served]).sum())
@@ -113,7 +113,8 @@ def _jain_index(values: Floats) -> float | None:
     """1 when all are equal, down to 1 / n when one has it all."""
     if not values.size:
         return None
-    if not values.any():
+    total = values.sum()
+    if not total:
         return 1.0
-    scaled = values / values.max()
-    return min(float(scaled.sum() ** 2 / (len(scaled) * (scaled**2).sum())), 1.0)
+    shares = values / total
+    return min(1 / float(len(shares) * shares.dot(shares)), 1.0)

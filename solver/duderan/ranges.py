@@ -81,7 +81,7 @@ RANGES = {
 
 def check_number(field: str, value: float, *, whole: bool = False) -> None:
     """Raise unless `value` is a number within the range of `field`."""
-    if isinstance(value, bool) or not isinstance(value, (int, np.integer) if whole else Real):
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer) if whole else (float, int, Real)):
         kind = "an integer" if whole else "a number"
         raise InvalidInputError(field, f"must be {kind}, not {type(value).__name__}")
     allowed = RANGES[field]
@@ -100,7 +100,8 @@ def as_floats(field: str, values: ArrayLike) -> Floats:
 def in_range(field: str, values: ArrayLike) -> Floats:
     """A copy of `values`, all of which lie within the range of `field`."""
     array, allowed = as_floats(field, values), RANGES[field]
-    if array.size and not allowed.low <= array.min() <= array.max() <= allowed.high:
+    # On short arrays argmin is several times quicker than min, and it too finds any NaN.
+    if array.size and not allowed.low <= array.item(array.argmin()) <= array.item(array.argmax()) <= allowed.high:
         outside = ~((array >= allowed.low) & (array <= allowed.high))
         index = tuple(map(int, np.unravel_index(outside.argmax(), array.shape)))
         raise InvalidInputError(field, allowed.complaint(array[index]), index)
@@ -118,7 +119,7 @@ def per_item(field: str, values: ArrayLike, count: int) -> Floats:
 
 def as_integers(field: str, values: ArrayLike) -> Ints:
     array = as_floats(field, values)
-    if not ((array == np.round(array)) & (np.abs(array) <= 2**53)).all():
+    if not ((array == np.rint(array)) & (np.abs(array) <= 2**53)).all():
         raise InvalidInputError(field, "must be whole numbers")
     return array.astype(np.int64)
 

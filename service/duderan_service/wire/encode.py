@@ -3,6 +3,7 @@
 Plain dictionaries are built here, since the models would take as long as the solve. A test holds them equal.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic_core import to_json
@@ -77,36 +78,28 @@ def _document(
 
 def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
     allocation = evaluation.allocation
-    uplinks = _rows(
+    uplinks = _slots(
+        names,
         allocation.ul_station,
         allocation.ul_subchannel,
         allocation.ul_power_dbm,
         evaluation.ul_sinr_db,
         evaluation.ul_rate_bps,
     )
-    downlinks = _rows(
+    downlinks = _slots(
+        names,
         allocation.dl_station,
         allocation.dl_subchannel,
         evaluation.dl_power_dbm,
         evaluation.dl_sinr_db,
         evaluation.dl_rate_bps,
     )
-
-    def slot(station: int, subchannel: int, power_dbm: float, sinr_db: float, rate_bps: float) -> dict[str, Any]:
-        return {
-            "bs": names.stations[station],
-            "subchannel": subchannel,
-            "power_dbm": power_dbm,
-            "sinr_db": sinr_db,
-            "rate_bps": rate_bps,
-        }
-
     return [
         {
             "device": device,
-            "decoupled": uplink[0] != downlink[0],
-            "ul": slot(*uplink),
-            "dl": slot(*downlink),
+            "decoupled": uplink["bs"] != downlink["bs"],
+            "ul": uplink,
+            "dl": downlink,
             "latency_s": {
                 "ul": ul,
                 "compute": compute,
@@ -118,9 +111,19 @@ def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
         for device, uplink, downlink, (ul, compute, backhaul, dl) in zip(
             names.devices, uplinks, downlinks, _rows(*evaluation.latency_s), strict=True
         )
-        if uplink[0] >= 0
+        if uplink and downlink
     ]
 
 
-def _rows(*columns: Any) -> list[Any]:
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+def _slots(names: Names, *columns: Any) -> list[dict[str, Any] | None]:
+    ids = names.stations
+    return [
+        {"bs": ids[station], "subchannel": subchannel, "power_dbm": power_dbm, "sinr_db": sinr_db, "rate_bps": rate_bps}
+        if station >= 0
+        else None
+        for station, subchannel, power_dbm, sinr_db, rate_bps in _rows(*columns)
+    ]
+
+
+def _rows(*columns: Any) -> Iterator[Any]:
+    return zip(*[column.tolist() for column in columns], strict=True)
