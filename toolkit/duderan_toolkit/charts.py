@@ -46,8 +46,9 @@ def new_figure(title: str, columns: int = 1, rows: int = 1, *, share_y: bool = F
     return figure, panels
 
 
-def use_log_scale(panel: Axes, ticks_per_decade: tuple[float, ...] = (1, 2, 5)) -> None:
-    """On the vertical axis, with plain numbers."""
+def use_log_scale(panel: Axes) -> None:
+    """On the vertical axis, with plain numbers. The data must be drawn already, and positive."""
+    ticks_per_decade = (1, 2, 5) if panel.dataLim.ymax > 15 * panel.dataLim.ymin else (1, 1.5, 2, 3, 5, 7)
     panel.set_yscale("log")
     panel.yaxis.set_major_locator(LogLocator(subs=ticks_per_decade))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -61,7 +62,7 @@ def save(figure: Figure, path: Path) -> None:
         handles,
         labels,
         loc="outside lower center",
-        ncols=min(len(labels), 3 + 3 * (len(figure.axes) > 1)) or 1,
+        ncols=min(len(labels), 3 + 4 * (len(figure.axes) > 1)) or 1,
         frameon=False,
     )
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -68,7 +68,8 @@ def draw_figures(
 ) -> None:
     """The rate percentiles are drawn at the `typical` swept value."""
     for name, spec in _FIGURES.items():
-        figure, panels = charts.new_figure(spec.title, columns=2, share_y=True)
+        # A heavy tail lifts the mean so far that a shared scale would flatten the medians.
+        figure, panels = charts.new_figure(spec.title, columns=2, share_y=not spec.is_logarithmic)
         for panel, statistic in zip(panels, STATISTICS, strict=True):
             for scheme in spec.schemes:
                 points = [estimates.get((value, scheme, spec.measure, statistic), _MISSING) for value in values]
@@ -78,9 +79,9 @@ def draw_figures(
                 panel.set_xscale("log")
             else:
                 panel.set_xticks(values)
+            if spec.is_logarithmic and panel.dataLim.ymin > 0:
+                charts.use_log_scale(panel)
         panels[0].set_ylabel(spec.unit)
-        if spec.is_logarithmic and panels[0].dataLim.ymin > 0:
-            charts.use_log_scale(panels[0])
         charts.save(figure, folder / f"{name}.png")
 
     figure, panels = charts.new_figure(f"Uplink rate percentiles. {axis.label}: {typical:g}", columns=2, share_y=True)
