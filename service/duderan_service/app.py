@@ -100,7 +100,8 @@ def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
 
 def _add_job(app: FastAPI, dispatcher: Dispatcher, path: str, kind: type[Order]) -> None:
     """A plain route. FastAPI's own would spend a sixth of the event loop's time on arguments that it does not have."""
-    app.add_route(path, functools.partial(dispatcher.answer, kind=kind), ["POST"], name=path)
+    answer = functools.partial(dispatcher.answer, kind=kind)
+    app.add_route(path, answer, ["POST"], name=path, include_in_schema=not path.startswith("/page/"))
 
 
 async def _http_problem(_request: Request, error: Exception) -> Response:
