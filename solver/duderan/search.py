@@ -59,13 +59,14 @@ def search(association: Association, paper: Result, options: SearchOptions, watc
         handovers = result.plan.allocation(association.network.devices).handovers_from(current)
         return result.outcome.sum_latency_s + options.handover_cost_s * handovers
 
-    # Filling a plan, or setting the search up, takes about as long as SPA's stage did.
+    # Filling a plan takes about as long as SPA's stage did. Setting the search up also reads every subchannel's gains.
     preparing_ms = paper.stages[0].elapsed_ms
+    setting_up_ms = preparing_ms * min(1.5 + association.network.radio.subchannels / 150, 3.5)
     end_ms = options.deadline_ms - paper.power_pass_ms - preparing_ms / 8 - _WRAP_UP_MS
     best, stop_reason, rounds = paper, StopReason.BUDGET, 0
     if association.network.current is not None and watch.elapsed_ms() + preparing_ms / 2 < end_ms:
         best = min(_finish(association, _resumed_plan(association)), paper, key=objective_s)
-    if watch.elapsed_ms() + preparing_ms < end_ms:
+    if watch.elapsed_ms() + setting_up_ms < end_ms:
         annealer = Annealer(association, best, options.seed, options.handover_cost_s, is_warm=best is not paper)
         stop_reason, rounds = _run(annealer, options.max_steps, end_ms, watch)
         if annealer.has_improved:
