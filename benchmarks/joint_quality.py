@@ -13,7 +13,8 @@ CITY = Scenario(macros=10, small_cells=100, devices=500, strongest_links=9, fadi
 # Networks, budgets in ms, and the budget of each of the two long runs.
 FAMILIES = {
     "50 devices, 5 to 20 small cells": (
-        [Scenario(small_cells=count).generate(seed) for count in (5, 10, 20) for seed in range(3)],
+        # Latencies are heavy-tailed: in a small sample, one bad network for the paper flatters `joint`.
+        [Scenario(small_cells=count).generate(seed) for count in (5, 10, 20) for seed in range(20)],
         (1, 3, 10, 30, 100, 300, 1000),
         3000,
     ),
