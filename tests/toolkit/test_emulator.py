@@ -99,6 +99,8 @@ def test_recordings_open_as_saved_or_cut_short(tmp_path, change, frames):
     ("old", "new", "words"),
     [
         (b'"version":1,"config"', b'"version":2,"config"', "later format"),
+        (b'"version":1,"config"', b'"version":"1","config"', "version must be a number"),
+        (b'"version":1,"config"', b'"config"', "version must be a number"),
         (b'{"step":1,', b"oops", "line 3"),
         (b'"tier":"macro"', b'"tier":1', "line 2.*tier"),
     ],

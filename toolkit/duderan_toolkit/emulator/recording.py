@@ -56,7 +56,9 @@ def read_recording(path: Path) -> tuple[dict[str, Any], Iterator[Frame]]:
     _, header = next(lines, (1, None))
     if not isinstance(header, dict) or header.get("format") != _FORMAT or not isinstance(header.get("config"), dict):
         raise InvalidInputError(str(path), "is not a recording made by duderan emulate --record")
-    if header.get("version") != _VERSION:
+    if not isinstance(version := header.get("version"), int | float) or version < 1:
+        raise InvalidInputError(str(path), "its version must be a number from 1 up, without quotes")
+    if version != _VERSION:
         raise InvalidInputError(str(path), f"is of a later format than version {_VERSION}, which this release reads")
     return header["config"], (_frame(path, number, line) for number, line in lines)
 
