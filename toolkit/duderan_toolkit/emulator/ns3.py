@@ -42,7 +42,7 @@ class Played(NamedTuple):
 
 def install() -> Path:
     """Fetch ns-3 into this environment, unless it is there, and build the program against it."""
-    if _package_folder() is None:
+    if not is_installed():
         # Its dependencies serve only its Python bindings.
         _run([sys.executable, "-m", "pip", "install", "--no-deps", _REQUIREMENT], "installing ns-3")
         importlib.invalidate_caches()
