@@ -1,3 +1,4 @@
+import gc
 import json
 import threading
 import time
@@ -48,6 +49,17 @@ def test_open_loop_counts_the_wait_behind_a_slow_server():
     # Twenty requests are due within 0.19 s and need 1 s in all, so one of them waits 0.8 s at the least.
     assert sorted(sample.due_s for sample in samples) == pytest.approx([number / 100 for number in range(20)])
     assert max(sample.latency_ms for sample in samples) > 800
+
+
+def test_older_objects_are_kept_from_the_collector_only_while_measuring(server):
+    older, is_scanned = [], []
+
+    def look(_measurements=None):
+        is_scanned.append(any(each is older for each in gc.get_objects()))
+
+    run_load(Load(url=server.url, bodies=[b"{}"], query={}, duration_s=0.01), look)
+    look()
+    assert is_scanned[-2:] == [False, True]
 
 
 def test_command_gives_a_table_json_a_plot_and_progress(server, tmp_path):

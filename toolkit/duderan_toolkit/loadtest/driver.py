@@ -1,6 +1,7 @@
 """Sending the load. It uses aiohttp, because httpx would take as much CPU as the controller under test."""
 
 import asyncio
+import gc
 import itertools
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
@@ -45,7 +46,12 @@ class Measurements:
 
 
 def run_load(load: Load, on_progress: Callable[[Measurements], None] = lambda _: None) -> Measurements:
-    return asyncio.run(_run(load, on_progress))
+    # A full collection over the imported libraries stalls this process for 50 ms, which would count as latency.
+    gc.freeze()
+    try:
+        return asyncio.run(_run(load, on_progress))
+    finally:
+        gc.unfreeze()
 
 
 async def _run(load: Load, on_progress: Callable[[Measurements], None]) -> Measurements:
