@@ -93,15 +93,17 @@ def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
     async def page() -> Response:
         return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
 
-    _add_job(app, dispatcher, "/page/scenario", Generate)
-    _add_job(app, dispatcher, "/page/snapshot", Normalise)
+    _add_job(app, dispatcher, "/page/scenario", Generate, include_in_schema=False)
+    _add_job(app, dispatcher, "/page/snapshot", Normalise, include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
 
 
-def _add_job(app: FastAPI, dispatcher: Dispatcher, path: str, kind: type[Order]) -> None:
+def _add_job(
+    app: FastAPI, dispatcher: Dispatcher, path: str, kind: type[Order], *, include_in_schema: bool = True
+) -> None:
     """A plain route. FastAPI's own would spend a sixth of the event loop's time on arguments that it does not have."""
     answer = functools.partial(dispatcher.answer, kind=kind)
-    app.add_route(path, answer, ["POST"], name=path, include_in_schema=not path.startswith("/page/"))
+    app.add_route(path, answer, ["POST"], name=path, include_in_schema=include_in_schema)
 
 
 async def _http_problem(_request: Request, error: Exception) -> Response:
