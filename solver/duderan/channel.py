@@ -73,6 +73,7 @@ class Channel:
         else:
             raise InvalidInputError("channel", "needs path_loss_db or ul_gain")
         heard = np.isfinite(loss_db)
+        # With every pair heard, the gains are in link order already, and need no copy here.
         if not heard.all():
             for gain in (ul, dl):
                 if gain is not None:

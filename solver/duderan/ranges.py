@@ -81,6 +81,7 @@ RANGES = {
 
 def check_number(field: str, value: float, *, whole: bool = False) -> None:
     """Raise unless `value` is a number within the range of `field`."""
+    # Real covers float and int, but an abstract class is slow to test.
     if isinstance(value, bool) or not isinstance(value, (int, np.integer) if whole else (float, int, Real)):
         kind = "an integer" if whole else "a number"
         raise InvalidInputError(field, f"must be {kind}, not {type(value).__name__}")
