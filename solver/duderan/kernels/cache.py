@@ -1,7 +1,7 @@
 """Where compiled kernels are kept on disk.
 
-Numba's own cache misses edits to a callee in another file, and raises if it cannot write. This one is keyed
-by all of the compiled source, and falls back through several folders.
+Numba's own cache misses edits to a callee in another file, and raises if it cannot write or meets a damaged file.
+This one is keyed by all of the compiled source, falls back through several folders, and compiles what it cannot read.
 """
 
 import contextlib
@@ -13,9 +13,28 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Self
+from typing import Any, Self
+
+from numba.core.caching import FunctionCache
 
 _KERNELS = Path(__file__).parent
+_FOLDERS = "kernels-" + "[0-9a-f]" * 16
+_OWNER = "install"  # a file that holds the path of the source that a folder was made from
+
+
+class RecoveringCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle may raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # On a full disk the kernel still runs.
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 class Locator:
@@ -55,6 +74,7 @@ def cache_folder() -> Path | None:
             continue
         for source in read_only:
             _copy_missing(source, folder)
+        _prune_beside(folder)
         return folder
     return None
 
@@ -85,6 +105,24 @@ def _private_temporary_folder() -> Path:
     if user is not None and (status.st_uid != user or status.st_mode & 0o022):
         raise PermissionError(folder)
     return folder
+
+
+def _prune_beside(folder: Path) -> None:
+    """Remove other releases' kernels, unless they belong to another install that still exists."""
+    with contextlib.suppress(OSError):
+        if _owner(folder) is None:
+            (folder / _OWNER).write_bytes(bytes(_KERNELS))
+        for other in folder.parent.glob(_FOLDERS):
+            if other != folder and _owner(other) in (None, _KERNELS):
+                shutil.rmtree(other, ignore_errors=True)
+
+
+def _owner(folder: Path) -> Path | None:
+    try:
+        install = Path(os.fsdecode((folder / _OWNER).read_bytes()))
+        return install if install.is_absolute() and install.is_dir() else None
+    except FileNotFoundError:
+        return None
 
 
 def _copy_missing(source: Path, target: Path) -> None:

@@ -2,11 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
-from duderan.kernels.cache import Locator, cache_folder
+from duderan.kernels.cache import Locator, RecoveringCache, cache_folder
 from duderan.kernels.indexing import KernelCompiler
 
 Arguments = ParamSpec("Arguments")
@@ -25,19 +25,21 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """
     if numba.config.DISABLE_JIT:
         return function
-    others = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
-    try:
-        dispatcher = numba.njit(function, cache=cache_folder() is not None, nogil=True, **_COMMON)
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = others
+    dispatcher = numba.njit(function, nogil=True, **_COMMON)
+    if cache_folder() is not None:
+        others = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
+        try:
+            dispatcher._cache = RecoveringCache(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = others
     compiled: Callable[..., Result] | None = None
 
     @functools.wraps(function)
     def call(*arguments: object) -> Result:
         nonlocal compiled
         if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
         return compiled(*arguments)
 
     return cast("Callable[Arguments, Result]", call)
@@ -59,3 +61,10 @@ def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An `inner` function in a hot loop, where passing its tuples would cost more than running it."""
     return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, forceinline=True, **_PRIVATE))
+
+
+def _as_writable(kind: Any) -> Any:
+    """Numba gives read-only arrays a type of their own. One kernel serves both, and never writes to a network's."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return numba.types.BaseTuple.from_types(list(map(_as_writable, kind)), getattr(kind, "instance_class", None))
+    return kind.copy(readonly=False) if isinstance(kind, numba.types.Array) else kind
