@@ -6,15 +6,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duderan.array_input import as_floats, as_integers, check_shape, in_range
 from duderan.arrays import Bools, Floats, Ints
-from duderan.ranges import as_floats, as_integers, check_shape, in_range
+from duderan.frozen import Frozen
 
 NO_STATION = -1
 GONE_STATION = -2
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Allocation:
+class Allocation(Frozen):
     """Each device's slot (station and subchannel) in both directions, and its uplink power.
 
     A station of `NO_STATION` (-1) means no slot. Any other index outside the network, such as `GONE_STATION`,
@@ -37,7 +38,7 @@ class Allocation:
     ) -> None:
         stations = as_integers("allocation.ul_station", ul_station)
         power_dbm = np.full(stations.size, np.nan) if ul_power_dbm is None else ul_power_dbm
-        vars(self).update(
+        self._set(
             ul_station=stations,
             ul_subchannel=as_integers("allocation.ul_subchannel", ul_subchannel),
             dl_station=as_integers("allocation.dl_station", dl_station),
@@ -52,7 +53,7 @@ class Allocation:
     def _unchecked(cls, *arrays: Ints | Floats) -> Self:
         """For the solver's own output, where checking would cost a tenth of a decision."""
         allocation = cls.__new__(cls)
-        vars(allocation).update(zip(cls.__dataclass_fields__, arrays, strict=True))
+        allocation._set(**{name: array.view() for name, array in zip(cls.__dataclass_fields__, arrays, strict=True)})
         return allocation
 
     def __len__(self) -> int:

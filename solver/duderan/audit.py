@@ -8,17 +8,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from duderan.allocation import NO_STATION, Allocation
+from duderan.array_input import check_shape
 from duderan.arrays import Bools, Floats, Ints
 from duderan.evaluation import Evaluation, UnservedReason
 from duderan.kernels.admission import admit, find_covered
 from duderan.kernels.model import Links, Problem
-from duderan.network import Network
+from duderan.network import Network, check_network
 from duderan.plan import Plan
 from duderan.plausibility import InputWarning, find_warnings
 from duderan.problem import build_problem, free_slots
-from duderan.ranges import check_shape
+from duderan.ranges import check_type, exact
 from duderan.running import is_index, resume, usable_slots
-from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
+from duderan.units import db_from_ratio, watts_from_dbm
 
 # Below this SNR a slot counts as silent, and its latency as too long to state.
 _SILENT_SNR = 1e-30
@@ -81,9 +82,11 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     is left out, as unserved, only if one of its slots is missing, does not exist or carries no signal.
     With `strict`, a warning about the network is an error.
     """
+    check_network(network)
     count, warnings = len(network.devices), find_warnings(network, strict=strict)
     if allocation is None:
         allocation = network.current if network.current is not None else Allocation(*np.full((4, count), NO_STATION))
+    check_type("allocation", allocation, Allocation)
     check_shape("allocation", (len(allocation),), (count,))
     problem = build_problem(network)
     ul = _Claims("ul", problem.ul, allocation.ul_station, allocation.ul_subchannel)
@@ -91,9 +94,10 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     scored = (ul.snr() > _SILENT_SNR) & (dl.snr() > _SILENT_SNR)
     plan = _plan_as_given(network, ul, dl, scored)
     given = scored & ~np.isnan(allocation.ul_power_dbm)
-    power_dbm = np.where(given, allocation.ul_power_dbm, np.where(scored, dbm_from_watts(plan.ul.power_w), np.nan))
+    at_default_power = plan.allocation(network.devices)
+    power_dbm = np.where(given, allocation.ul_power_dbm, at_default_power.ul_power_dbm)
     plan.ul.power_w[given] = watts_from_dbm(power_dbm[given])
-    as_scored = replace(plan.allocation(network.devices), ul_power_dbm=power_dbm)
+    as_scored = replace(at_default_power, ul_power_dbm=power_dbm)
     unserved = _reasons(network, problem, as_scored)
 
     has_room = np.zeros(count, np.bool_)
@@ -170,5 +174,5 @@ def _power_violations(network: Network, allocation: Allocation) -> Iterator[Viol
     )
     outside = (power_dbm < low_dbm - _POWER_TOLERANCE_DB) | (power_dbm > high_dbm + _POWER_TOLERANCE_DB)
     for device in np.flatnonzero(outside & (allocation.ul_station != NO_STATION)).tolist():
-        detail = f"{power_dbm[device]:g} dBm is outside {low_dbm[device]:g} to {high_dbm[device]:g} dBm"
+        detail = f"{exact(power_dbm[device])} dBm is outside {exact(low_dbm[device])} to {exact(high_dbm[device])} dBm"
         yield Violation(Rule.POWER_OUT_OF_RANGE, device, "ul", detail)

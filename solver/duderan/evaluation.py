@@ -9,6 +9,7 @@ import numpy as np
 
 from duderan.allocation import Allocation
 from duderan.arrays import Bools, Floats
+from duderan.frozen import read_only
 from duderan.kernels.latency import Outcome
 from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
 
@@ -49,15 +50,15 @@ class Evaluation:
 
     @cached_property
     def latency_s(self) -> Latency:
-        return Latency(*self._outcome.latency_s)
+        return Latency(*map(read_only, self._outcome.latency_s))
 
     @property
     def ul_rate_bps(self) -> Floats:
-        return np.asarray(self._outcome.rate_bps[0])
+        return read_only(np.asarray(self._outcome.rate_bps[0]))
 
     @property
     def dl_rate_bps(self) -> Floats:
-        return np.asarray(self._outcome.rate_bps[1])
+        return read_only(np.asarray(self._outcome.rate_bps[1]))
 
     @property
     def ul_sinr_db(self) -> Floats:
@@ -73,7 +74,7 @@ class Evaluation:
 
     @cached_property
     def served(self) -> Bools:
-        return self.allocation.served
+        return read_only(self.allocation.served)
 
     @property
     def sum_latency_s(self) -> float:

@@ -45,7 +45,7 @@ def fading_of(network: Network) -> Fading:
     channel = network.channel
     flat = gain_from_loss(channel.path_loss_db)[:, None]
     # Gains that were stored in single precision are flat only to within its rounding.
-    is_flat = all(np.allclose(gain[:-1], flat, rtol=1e-6, atol=1e-37) for gain in (channel.ul_gain, channel.dl_gain))
+    is_flat = all(np.allclose(gain[:-1], flat, rtol=1e-6, atol=1e-37) for gain in (channel.ul_gain, channel._dl_rows))
     return "none" if is_flat else "rayleigh"
 
 

@@ -2,21 +2,31 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
-import numpy as np
-
 from duderan.allocation import Allocation
+from duderan.array_input import as_flags, check_shape
 from duderan.arrays import Bools
 from duderan.channel import Channel
 from duderan.errors import InvalidInputError
+from duderan.frozen import Frozen
 from duderan.nodes import Devices, Stations
 from duderan.parameters import Matching, Radio, Reports
-from duderan.ranges import check_number, check_shape
+from duderan.ranges import check_number, check_type
 
 BACKHAUL_BPS = 10e6
 
+_PARTS = {
+    "stations": Stations,
+    "devices": Devices,
+    "channel": Channel,
+    "radio": Radio,
+    "matching": Matching,
+    "current": Allocation,
+    "reports": Reports,
+}
+
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Frozen):
     """A snapshot of a radio network. Axes are device, station, subchannel throughout.
 
     `current` is what the devices hold now: a warm start for `joint`, and what handovers are counted from.
@@ -36,24 +46,30 @@ class Network:
     reports: Reports | None = None
 
     def __post_init__(self) -> None:
+        for name, kind in _PARTS.items():
+            if getattr(self, name) is not None or name not in ("current", "reports"):
+                check_type(name, getattr(self, name), kind)
         check_number("backhaul_bps", self.backhaul_bps)
         check_shape("channel", self.channel.shape, self.shape)
         if self.reports is None and self.channel.is_rsrp:
-            vars(self)["reports"] = Reports()
-        if not isinstance(self.reports, Reports | None):
-            raise InvalidInputError("reports", f"must be a Reports, not {type(self.reports).__name__}")
+            self._set(reports=Reports())
         if self.reports is not None:
             # A link with no measurement is one that was not reported, and not one that is known to be silent.
-            vars(self)["channel"] = self.channel._without_dead_links()
+            self._set(channel=self.channel._without_dead_links())
         if self.current is not None:
             check_shape("current", (len(self.current),), (len(self.devices),))
         if self.locked is not None:
             if self.current is None:
                 raise InvalidInputError("locked", "needs the current allocation")
-            vars(self)["locked"] = locked = np.array(self.locked, np.bool_)
-            check_shape("locked", locked.shape, (len(self.devices),))
+            self._set(locked=as_flags("locked", self.locked))
+            check_shape("locked", self.locked.shape, (len(self.devices),))
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """Devices, stations, subchannels."""
         return len(self.devices), len(self.stations), self.radio.subchannels
+
+
+def check_network(network: object) -> None:
+    cure = "; a snapshot in the API's format goes to duderan_toolkit.Client, or in a file to duderan solve"
+    check_type("network", network, Network, cure)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duderan.array_input import as_flags, as_floats, as_integers, as_positions, per_item
 from duderan.arrays import Bools, Floats, Ints
 from duderan.errors import InvalidInputError
+from duderan.frozen import Frozen
 from duderan.parameters import Radio
-from duderan.ranges import RANGES, as_floats, as_integers, as_positions, per_item
+from duderan.ranges import RANGES, exact
 
 
 class Tier(NamedTuple):
@@ -27,7 +29,7 @@ _SUBCARRIER_HZ = 15e3
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Stations:
+class Stations(Frozen):
     """M base stations. Each argument after `is_macro` is M values or one for all.
 
     Power and CPU default by tier. `max_devices` is a hard limit in each direction. A reference signal power
@@ -55,13 +57,13 @@ class Stations:
         position_m: ArrayLike | None = None,
         reference_signal_power_dbm: ArrayLike | None = None,
     ) -> None:
-        macro = _as_list("stations.is_macro", is_macro) != 0
-        count = len(macro)
+        macro = as_flags("stations.is_macro", is_macro)
+        count = _length("stations.is_macro", macro)
         if max_power_dbm is None:
             max_power_dbm = np.where(macro, MACRO.max_power_dbm, SMALL.max_power_dbm)
         if cpu_hz is None:
             cpu_hz = np.where(macro, MACRO.cpu_hz, SMALL.cpu_hz)
-        vars(self).update(
+        self._set(
             is_macro=macro,
             max_power_dbm=per_item("stations.max_power_dbm", max_power_dbm, count),
             cpu_hz=per_item("stations.cpu_hz", cpu_hz, count),
@@ -85,7 +87,7 @@ class Stations:
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Devices:
+class Devices(Frozen):
     """K devices, each with one task. Each argument after `input_bits` is K values or one for all."""
 
     input_bits: Floats
@@ -105,8 +107,8 @@ class Devices:
         min_power_dbm: ArrayLike = DEVICE_MIN_POWER_DBM,
         position_m: ArrayLike | None = None,
     ) -> None:
-        count = len(_as_list("devices.input_bits", input_bits))
-        vars(self).update(
+        count = _length("devices.input_bits", as_floats("devices.input_bits", input_bits))
+        self._set(
             input_bits=per_item("devices.input_bits", input_bits, count),
             output_bits=per_item("devices.output_bits", output_bits, count),
             cpu_cycles=per_item("devices.cpu_cycles", cpu_cycles, count),
@@ -117,7 +119,7 @@ class Devices:
         inverted = self.min_power_dbm > self.max_power_dbm
         if inverted.any():
             device = int(inverted.argmax())
-            detail = f"must not exceed max_power_dbm, {self.max_power_dbm[device]:g}"
+            detail = f"must not exceed max_power_dbm, {exact(self.max_power_dbm[device])}"
             raise InvalidInputError("devices.min_power_dbm", detail, (device,))
 
     def __len__(self) -> int:
@@ -132,8 +134,7 @@ def _optional(field: str, values: ArrayLike | None, count: int) -> Floats:
     return np.where(np.isnan(array), np.nan, per_item(field, np.where(np.isnan(array), 0.0, array), count))
 
 
-def _as_list(field: str, values: ArrayLike) -> Floats:
-    array = as_floats(field, values)
+def _length(field: str, array: Floats | Bools) -> int:
     if array.ndim != 1:
         raise InvalidInputError(field, f"must be a flat list, not shape {list(array.shape)}")
-    return array
+    return len(array)

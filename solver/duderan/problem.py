@@ -47,7 +47,7 @@ def _as_given(network: Network) -> Problem:
             *topology, channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, devices.input_bits, True, air
         ),
         dl=Links(
-            *topology, channel.dl_gain, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, devices.output_bits, False, air
+            *topology, channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, devices.output_bits, False, air
         ),
         min_power_w=min_power_w,
         max_power_w=max_power_w,

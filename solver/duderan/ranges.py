@@ -1,4 +1,4 @@
-"""The values that each input may take, and the checks that hold inputs to them.
+"""The values that each input may take, and the checks of single values.
 
 The ranges are far wider than any radio network needs. They catch wrong units and keep every result finite.
 """
@@ -8,9 +8,7 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from duderan.arrays import Floats, Ints
 from duderan.errors import InvalidInputError
 
 
@@ -22,8 +20,12 @@ class Range(NamedTuple):
     hint: str = ""
 
     def complaint(self, value: float) -> str:
-        bounds = f"at least {self.low:g}" if self.high == math.inf else f"from {self.low:g} to {self.high:g}"
-        return f"must be {bounds}, not {value:g}" + (f"; {self.hint}" if self.hint else "")
+        if value != value:
+            return "must be a number, not NaN"
+        bounds = (
+            f"at least {exact(self.low)}" if self.high == math.inf else f"from {exact(self.low)} to {exact(self.high)}"
+        )
+        return f"must be {bounds}, not {exact(value)}" + (f"; {self.hint}" if self.hint else "")
 
 
 _IN_DBM = "powers are in dBm, not in watts or milliwatts"
@@ -95,54 +97,19 @@ def check_number(field: str, value: float, *, whole: bool = False) -> None:
         raise InvalidInputError(field, allowed.complaint(value))
 
 
-def as_floats(field: str, values: ArrayLike) -> Floats:
-    """A C-ordered copy that the caller can no longer change."""
-    try:
-        return np.array(values, np.float64, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise InvalidInputError(field, "must be numbers in rows of equal length") from None
+def check_flag(field: str, value: object) -> None:
+    """Raise for NaN and text, which Python takes for true."""
+    if isinstance(value, str | bytes) or (isinstance(value, Real) and value != value):
+        raise InvalidInputError(field, f"must be True or False, not {value!r:.40}")
 
 
-def in_range(field: str, values: ArrayLike) -> Floats:
-    """A copy of `values`, all of which lie within the range of `field`."""
-    array, allowed = as_floats(field, values), RANGES[field]
-    # On short arrays argmin is several times quicker than min, and it too finds any NaN.
-    if array.size and not allowed.low <= array.item(array.argmin()) <= array.item(array.argmax()) <= allowed.high:
-        outside = ~((array >= allowed.low) & (array <= allowed.high))
-        index = tuple(map(int, np.unravel_index(outside.argmax(), array.shape)))
-        raise InvalidInputError(field, allowed.complaint(array[index]), index)
-    return array
+def check_type(field: str, value: object, kind: type, cure: str = "") -> None:
+    if not isinstance(value, kind):
+        raise InvalidInputError(field, f"must be a duderan.{kind.__name__}, not {type(value).__name__}{cure}")
 
 
-def per_item(field: str, values: ArrayLike, count: int) -> Floats:
-    """`count` values within the range of `field`. A single number stands for all."""
-    array = in_range(field, values)
-    if array.ndim == 0:
-        return np.full(count, array)
-    check_shape(field, array.shape, (count,))
-    return array
-
-
-def as_integers(field: str, values: ArrayLike) -> Ints:
-    array = as_floats(field, values)
-    if not ((array == np.rint(array)) & (np.abs(array) <= 2**53)).all():
-        raise InvalidInputError(field, "must be whole numbers")
-    return array.astype(np.int64)
-
-
-def check_shape(field: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
-    if found != expected:
-        hint = "; it looks transposed" if sorted(found) == sorted(expected) else ""
-        raise InvalidInputError(field, f"must have shape {list(expected)}, not {list(found)}{hint}")
-
-
-def as_positions(field: str, position_m: ArrayLike, count: int | None = None) -> Floats:
-    """Rows of x, y and height. A missing height is 0."""
-    array = in_range(field, position_m)
-    if array.size == 0:
-        array = array.reshape(0, 3)
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or count not in (None, len(array)):
-        raise InvalidInputError(field, f"must be a row of 2 or 3 numbers for each, not shape {list(array.shape)}")
-    padded = np.zeros((len(array), 3))
-    padded[:, : array.shape[1]] = array
-    return padded
+def exact(value: float) -> str:
+    """A number for a message: short, but never rounded, or it might read as the bound that it exceeds."""
+    if isinstance(value, int) and abs(value) > 1e40:
+        return "a number that large"
+    return f"{value:g}" if float(f"{value:g}") == value else str(value).removesuffix(".0")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from duderan.array_input import first_index
 from duderan.arrays import Floats
 from duderan.errors import InvalidInputError
 
@@ -24,7 +25,7 @@ def path_loss_from_rsrp(rsrp_dbm: Floats, reference_dbm: Floats) -> Floats:
     is_reported = rsrp_dbm > -math.inf
     is_power = (rsrp_dbm >= LEAST_RSRP_DBM) & (rsrp_dbm < MOST_RSRP_DBM) & (rsrp_dbm <= reference_dbm)
     if (refused := is_reported & ~is_power).any():
-        index = tuple(map(int, np.unravel_index(refused.argmax(), refused.shape)))
+        index = first_index(refused)
         reference = float(np.broadcast_to(reference_dbm, refused.shape)[index])
         raise InvalidInputError("channel.rsrp_dbm", _complaint(float(rsrp_dbm[index]), reference), index)
     return np.where(is_reported, reference_dbm - rsrp_dbm, math.inf)

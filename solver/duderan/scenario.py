@@ -10,7 +10,7 @@ from duderan.channel import Channel, distances_m
 from duderan.network import BACKHAUL_BPS, Network
 from duderan.nodes import Devices, Stations
 from duderan.parameters import Matching, Radio
-from duderan.ranges import check_number
+from duderan.ranges import check_flag, check_number, check_type
 from duderan.units import gain_from_loss
 
 _MACROS_PER_KM2 = 5
@@ -50,6 +50,9 @@ class Scenario:
         if self.strongest_links is not None:
             check_number("scenario.strongest_links", self.strongest_links, whole=True)
         check_number("backhaul_bps", self.backhaul_bps)
+        check_flag("scenario.fading", self.fading)
+        check_type("scenario.radio", self.radio, Radio)
+        check_type("scenario.matching", self.matching, Matching)
 
     @property
     def side_m(self) -> float:

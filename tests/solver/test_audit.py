@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -55,3 +57,10 @@ def test_power_is_scored_as_given_or_else_by_fpc():
 
 def test_leaving_devices_out_is_no_way_to_win():
     assert [violation.rule for violation in duderan.evaluate(NETWORK).violations] == ["unassigned"] * 6
+
+
+def test_a_default_power_on_the_lowest_bound_stays_within_it():
+    network = network_from_loss([[90]], radio={"fpc_p0_dbm": -202, "fpc_alpha": 0})
+    network = dataclasses.replace(network, devices=duderan.Devices([1e6], 1e5, 1e9, min_power_dbm=-150))
+    audit = duderan.evaluate(network, duderan.Allocation([0], [0], [0], [0]))
+    assert (audit.evaluation.allocation.ul_power_dbm.tolist(), audit.violations) == ([-150], ())

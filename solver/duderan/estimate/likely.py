@@ -33,7 +33,7 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
         return expect_gains(gain, channel.path_loss_db, losses.correction_db, fades, correlation, diffuse)
 
     ul = dl = expect(channel.ul_gain, diffuse_gain[0])
-    if channel.dl_gain is channel.ul_gain:
+    if channel._is_flat:
         diffuse_gain[1] = diffuse_gain[0]
     else:
         dl = expect(channel.dl_gain, diffuse_gain[1])

@@ -1,12 +1,11 @@
-"""Warnings about input that is valid, but probably not what was meant."""
+"""Measurement reports that are not declared, or not in dBm."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from duderan.errors import InvalidInputError
 from duderan.network import Network
+from duderan.plausibility.warning import InputWarning
 from duderan.rsrp import LEAST_LTE_INDEX, as_lte_index
 from duderan.units import dbm_from_watts
 
@@ -14,20 +13,10 @@ from duderan.units import dbm_from_watts
 _LEAST_LISTS, _EQUALLY_LONG_SHARE = 4, 0.7
 
 
-class InputWarning(NamedTuple):
-    """`pointer` is a JSON Pointer to the place in the network's snapshot, where nodes have the same indices."""
-
-    code: str
-    pointer: str
-    detail: str
-
-
-def find_warnings(network: Network, *, strict: bool = False) -> tuple[InputWarning, ...]:
-    """At most one of each code. With `strict`, the first is raised instead."""
-    found = (*_cut_off_report(network), *_rsrp_index(network), *_total_reference_power(network))
-    if strict and found:
-        raise InvalidInputError(found[0].pointer, found[0].detail)
-    return found
+def report_warnings(network: Network) -> Iterator[InputWarning]:
+    yield from _cut_off_report(network)
+    yield from _rsrp_index(network)
+    yield from _total_reference_power(network)
 
 
 def _cut_off_report(network: Network) -> Iterator[InputWarning]:

@@ -1,0 +1,21 @@
+"""Warnings about input that is valid, but probably not what was meant."""
+
+from duderan.errors import InvalidInputError
+from duderan.network import Network
+from duderan.plausibility.channel import channel_warnings
+from duderan.plausibility.locks import lock_warnings
+from duderan.plausibility.reports import report_warnings
+from duderan.plausibility.units import unit_warnings
+from duderan.plausibility.warning import InputWarning
+from duderan.ranges import check_flag
+
+__all__ = ["InputWarning", "find_warnings"]
+
+
+def find_warnings(network: Network, *, strict: bool = False) -> tuple[InputWarning, ...]:
+    """At most one of each code. With `strict`, the first is raised instead."""
+    check_flag("strict", strict)
+    found = (*unit_warnings(network), *channel_warnings(network), *report_warnings(network), *lock_warnings(network))
+    if strict and found:
+        raise InvalidInputError(found[0].pointer, found[0].detail)
+    return found
