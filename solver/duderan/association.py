@@ -1,9 +1,8 @@
-"""Choosing stations and subchannels: admission, biased RSRP, Min-PL and SPA."""
+"""Choosing stations and subchannels: biased RSRP, Min-PL and SPA."""
 
-import numpy as np
-
-from duderan.arrays import Floats, Ints
-from duderan.kernels.admission import admit, find_covered, least_per_device
+from duderan.admission import admit_devices
+from duderan.arrays import Floats
+from duderan.kernels.admission import find_covered
 from duderan.kernels.augment import place_remaining
 from duderan.kernels.greedy import assign_greedily, recouple
 from duderan.kernels.model import Links
@@ -14,7 +13,7 @@ from duderan.plan import Plan
 from duderan.problem import build_problem
 from duderan.running import locked_plan
 
-# Far beyond any real difference in signal strength, so that it sorts links or devices into classes.
+# Far beyond any real difference in signal strength, so that it sorts links into classes.
 _PRECEDENCE_DB = 1e5
 
 
@@ -28,7 +27,7 @@ class Association:
         self._heaviest_first = (-self.problem.cpu_cycles).argsort(kind="stable")
         self._rsrp_weakness_db = self._weakness_db(network.stations.max_power_dbm + network.stations.dl_bias_db)
         locks = locked_plan(network, self.problem, self.covered)
-        self.admitted = admit(self.problem, self._admission_order(locks), locks.ul, locks.dl, False)
+        self.admitted = admit_devices(network, self.problem, self.covered, locks, self._rsrp_weakness_db)
         self._unused_plan = locks if network.locked is None else None
 
     def new_plan(self) -> Plan:
@@ -79,12 +78,3 @@ class Association:
     def _weakness_db(self, station_advantage_db: Floats) -> Floats:
         channel = self.network.channel
         return channel.path_loss_db - station_advantage_db.take(channel.station)
-
-    def _admission_order(self, locks: Plan) -> Ints:
-        """Locked devices, then others that are served now, then the rest; each from the strongest down."""
-        weakness_db = least_per_device(self.problem.dl, self._rsrp_weakness_db)
-        if self.network.current is not None:
-            standing = self.network.current.served + 2 * (locks.ul.locked | locks.dl.locked)
-            weakness_db = np.minimum(weakness_db, _PRECEDENCE_DB / 2) - _PRECEDENCE_DB * standing
-        order = weakness_db.argsort(kind="stable")
-        return order[self.covered[order]]

@@ -11,8 +11,9 @@ from duderan.allocation import Allocation
 from duderan.association import Association
 from duderan.errors import InvalidInputError
 from duderan.evaluation import Evaluation, UnservedReason
+from duderan.kernels.power.allocate import trim_powers
 from duderan.measurement import realistic_report
-from duderan.network import Network
+from duderan.network import Network, check_network
 from duderan.nodes import Stations
 from duderan.pipeline import Result, run_paper_scheme
 from duderan.plausibility import InputWarning, find_warnings
@@ -42,6 +43,7 @@ def solve(
     `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station.
     With `strict`, a warning about the network is an error.
     """
+    check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
     options = SearchOptions(budget_ms, max_steps, seed, handover_cost_s)
     warnings = find_warnings(network, strict=strict)
@@ -59,6 +61,9 @@ def load_kernels(scheme: Scheme, for_reports: bool) -> None:
     current = Allocation(*np.tile([np.zeros(6), np.arange(6)], (2, 1)))
     running = dataclasses.replace(network, current=current, locked=np.arange(6) == 0)
     _solve(running, scheme, PowerMethod.NEWTON, SearchOptions(None, 1000, 0, 0.0), ())
+    full = Association(dataclasses.replace(network, stations=Stations(network.stations.is_macro, max_devices=1)))
+    if scheme is Scheme.SPA_SM_OPA:
+        trim_powers(full.problem, full.new_plan().ul)  # only the paper's power method runs it
 
 
 def _solve(

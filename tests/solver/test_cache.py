@@ -1,8 +1,11 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
 from duderan.kernels import cache
+from duderan.kernels.jit import kernel
 
 
 @pytest.fixture
@@ -45,3 +48,48 @@ def test_a_read_only_cache_seeds_the_writable_one(fresh, tmp_path, monkeypatch):
     )
     assert fresh() != built
     assert (fresh() / "kernel.nbi").read_text() == "compiled"
+
+
+def test_other_releases_are_pruned_unless_another_install_has_them(fresh, tmp_path, monkeypatch):
+    monkeypatch.setenv("DUDERAN_CACHE_DIR", str(root := tmp_path / "cache"))
+    outdated = fresh()
+    others = {"0": None, "1": tmp_path / "removed", "2": tmp_path}
+    for digit, install in others.items():
+        (root / f"kernels-{digit * 16}").mkdir()
+        if install:
+            (root / f"kernels-{digit * 16}" / "install").write_text(str(install))
+    (root / "kernels-of-my-own").mkdir()
+    (tmp_path / "kernels" / "deep" / "callee.py").write_text("2")
+    current = fresh()
+    assert current != outdated
+    assert {path.name for path in root.iterdir()} == {current.name, f"kernels-{'2' * 16}", "kernels-of-my-own"}
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_damaged_file_is_compiled_again_and_mended(tmp_path, monkeypatch, suffix, kept):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    assert kernel(doubled)(2) == 4
+    (path,) = tmp_path.glob(f"*.{suffix}")
+    size = path.stat().st_size
+    path.write_bytes(path.read_bytes()[: int(kept * size)])
+    assert kernel(doubled)(3) == 6
+    assert path.stat().st_size > 0.9 * size
+
+
+def test_warm_up_leaves_no_kernel_to_load():
+    script = """
+import importlib, inspect, pkgutil, duderan, duderan.kernels
+duderan.warm_up()
+for module in pkgutil.walk_packages(duderan.kernels.__path__, "duderan.kernels."):
+    for name, value in vars(importlib.import_module(module.name)).items():
+        if inspect.isfunction(value) and "compiled" in value.__code__.co_freevars:
+            print(name, inspect.getclosurevars(value).nonlocals["compiled"] is not None)
+"""
+    is_loaded = dict(map(str.split, subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()))
+    assert "trim_powers" in is_loaded
+    assert [name for name in is_loaded if is_loaded[name] != "True"] == []

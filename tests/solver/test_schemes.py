@@ -68,7 +68,7 @@ class TestEdges:
         allocation = solve(network, scheme).allocation
         assert allocation.ul_station.tolist() == allocation.dl_station.tolist() == [1, 2, 0]
 
-    def test_more_devices_than_slots_serves_the_strongest(self, scheme):
+    def test_more_devices_than_slots_serves_the_cheapest(self, scheme):
         evaluation = solve(network_from_loss([[100], [80], [110], [90], [200]], subchannels=2), scheme).evaluation
         assert evaluation.unserved == {0: "no_capacity", 2: "no_capacity", 4: "no_coverage"}
         assert evaluation.latency_s.compute.tolist() == pytest.approx([0, 2 / 3.6, 0, 2 / 3.6, 0])

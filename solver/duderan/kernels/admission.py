@@ -5,7 +5,7 @@ import numpy as np
 from duderan.arrays import Bools, Floats, Ints
 from duderan.kernels.augment import Paths, find_path, follow_path, new_paths
 from duderan.kernels.jit import allocating, inline, inner, kernel
-from duderan.kernels.model import NOBODY, Links, Problem, is_usable
+from duderan.kernels.model import NOBODY, Air, Links, Problem, is_usable, rate_bps
 from duderan.kernels.slots import Slots, vacate
 
 
@@ -24,6 +24,30 @@ def least_per_device(links: Links, per_link: Floats) -> Floats:
     for link in range(len(per_link)):
         least[links.device[link]] = min(least[links.device[link]], per_link[link])
     return least
+
+
+@kernel
+def mean_usable_gain(links: Links) -> Floats:
+    """For each link, over the subchannels that are usable; 0 if none is."""
+    gain = np.zeros(len(links.device))
+    for link in range(len(gain)):
+        usable = 0
+        for subchannel in range(links.gain.shape[1]):
+            if is_usable(links, link, subchannel):
+                usable += 1
+                gain[link] += links.gain[link, subchannel]
+        gain[link] /= max(usable, 1)
+    return gain
+
+
+@kernel
+def transfer_times_s(air: Air, bits: Floats, sinr: Floats) -> Floats:
+    """Infinite without a signal, even for no bits."""
+    latency_s = np.full(len(sinr), np.inf)
+    for index in range(len(sinr)):
+        if sinr[index] > 0:
+            latency_s[index] = bits[index] / rate_bps(air, sinr[index])
+    return latency_s
 
 
 @kernel

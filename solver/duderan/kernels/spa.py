@@ -13,6 +13,7 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan.kernels.interference import add_uplink_interference, measure_uplink_floor
 from duderan.kernels.jit import inline, kernel
 from duderan.kernels.model import NOBODY, Links, Problem, is_usable, rate_bps
+from duderan.kernels.shortlist import list_least
 from duderan.kernels.slots import Slots, best_free_subchannel, place, vacate
 
 
@@ -110,26 +111,11 @@ def _open_market(links: Links, slots: Slots, preferences: Preferences, market: M
             market.slot_cutoff[slots.station[device], slots.subchannel[device]] = 0
             market.vacancies[slots.station[device]] -= 1
         else:
-            _list_nearest(links, preferences.path_loss_db, device, market.candidates[device])
+            list_least(links, preferences.path_loss_db, device, market.candidates[device])
     for station in range(len(slots.room)):
         market.tier[station] = preferences.is_macro[station]
         market.vacancies[station] = min(market.vacancies[station], slots.room[station])
         market.station_cutoff[station] = devices if market.vacancies[station] > 0 else 0
-
-
-@inline
-def _list_nearest(links: Links, path_loss_db: Floats, device: int, nearest: Ints) -> None:
-    """Fill `nearest` with the device's links of lowest path loss, by insertion. Ties go to the earlier."""
-    for link in range(links.first[device], links.first[device + 1]):
-        position = len(nearest)
-        while position and (
-            nearest[position - 1] == NOBODY or path_loss_db[link] < path_loss_db[nearest[position - 1]]
-        ):
-            if position < len(nearest):
-                nearest[position] = nearest[position - 1]
-            position -= 1
-        if position < len(nearest):
-            nearest[position] = link
 
 
 @inline
