@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from pydantic_core import to_json
 
 import duderan
 from duderan.measurement import REALISTIC_CELLS, over_fading, realistic_report
-from duderan.plausibility import find_warnings
 from duderan.ranges import Range
 from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
 from duderan_service.wire.options import DecisionOptions, EvaluationOptions
-from duderan_service.wire.reader import Names, pointing_at_devices, read_snapshot
+from duderan_service.wire.reader import Names, network_in, pointing_at_devices, snapshot_of
+from duderan_service.wire.text import parse_json
+from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import snapshot_document
 
 # The page posts its network for each scheme, so a large one goes without fading, and a huge one without weak links.
@@ -27,7 +29,7 @@ class Evaluate(EvaluationOptions):
 
 
 class Normalise(Strict):
-    """For the page: rewrite any snapshot in the one plain form that it reads."""
+    """For the page: rewrite any snapshot in the one plain form that it reads, beside the original's warnings."""
 
 
 class Measure(Strict):
@@ -76,9 +78,11 @@ def run_job(job: Job) -> Reply:
     except MemoryError:
         return Reply(413, refusal(413, "the network is too large for this server's memory").body(), stage_s)
     except Exception:
-        return Reply(
-            500, refusal(500, "the controller failed; its log has the cause").body(), stage_s, traceback.format_exc()
-        )
+        return crashed(traceback.format_exc(), stage_s)
+
+
+def crashed(trace: str, stage_s: dict[str, float]) -> Reply:
+    return Reply(500, refusal(500, "the controller failed; its log has the cause").body(), stage_s, trace)
 
 
 def perform(job: Job, stage_s: dict[str, float]) -> bytes:
@@ -92,22 +96,24 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
 
     if isinstance(order, Generate):
         return _generate(order)
-    network, names = read_snapshot(job.body, job.charset)
+    snapshot = snapshot_of(parse_json(job.body, job.charset))
+    network, names = network_in(snapshot)
     lap("parse")
     if isinstance(order, Normalise):
-        return to_json(snapshot_document(network, names))
+        warnings = [warning._asdict() for warning in warnings_for(snapshot, network)]
+        return to_json({"snapshot": snapshot_document(network, names), "warnings": warnings})
     if isinstance(order, Measure):
         return _measure(network, names, order.cells)
     if order.strict:
-        _refuse_warnings(network)
+        _refuse(warnings_for(snapshot, network))
     if isinstance(order, Evaluate):
         audit = duderan.evaluate(network)
         lap("solve")
-        body = encode_evaluation(audit, names, 1000 * stage_s["solve"])
+        body = encode_evaluation(audit, names, warnings_for(snapshot, network, audit.warnings), 1000 * stage_s["solve"])
     else:
         solution = _solve(network, order)
         lap("solve")
-        body = encode_decision(solution, names)
+        body = encode_decision(solution, names, warnings_for(snapshot, network, solution.warnings))
     lap("encode")
     return body
 
@@ -118,9 +124,9 @@ def warm_up() -> None:
     perform(Job(DecisionOptions(), _generate(Generate())), {})
 
 
-def _refuse_warnings(network: duderan.Network) -> None:
+def _refuse(warnings: Sequence[duderan.InputWarning]) -> None:
     """Before any solving, and with all of them, where the library would raise the first."""
-    if warnings := find_warnings(network):
+    if warnings:
         raise refusal_for(422, [Fault(pointer=warning.pointer, detail=warning.detail) for warning in warnings])
 
 

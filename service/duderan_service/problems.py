@@ -9,6 +9,7 @@ from duderan import DuderanError
 
 MEDIA_TYPE = "application/problem+json"
 MOST_FAULTS = 10
+BODY = "the body"  # how a complaint about the whole of it begins
 _MOST_QUOTED_CHARACTERS = 60
 
 Path = tuple[str | int, ...]
@@ -45,6 +46,17 @@ class ProblemError(DuderanError):
 
     def __str__(self) -> str:
         return self.problem.detail
+
+    def about_file(self, name: str) -> "ProblemError":
+        """The same refusal, for a caller who gave a file where the service saw a request's body."""
+
+        def renamed(detail: str) -> str:
+            if detail.startswith(f"{BODY} "):
+                return name + detail.removeprefix(BODY)
+            return f"{name}: {detail}" if self.problem.status == HTTPStatus.BAD_REQUEST else detail
+
+        faults = [fault.model_copy(update={"detail": renamed(fault.detail)}) for fault in self.problem.errors]
+        return ProblemError(self.problem.model_copy(update={"detail": renamed(self.problem.detail), "errors": faults}))
 
     def body(self) -> bytes:
         return self.problem.model_dump_json(exclude_none=True).encode()

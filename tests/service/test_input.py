@@ -1,10 +1,11 @@
 """Input as people send it, through the same function that a worker runs."""
 
 import base64
-import copy
+import bz2
 import gzip
 import json
 import tracemalloc
+import zlib
 
 import numpy as np
 import pytest
@@ -16,39 +17,9 @@ from duderan_service.jobs import Evaluate, Job, run_job
 from duderan_service.wire.arrays import pack
 from duderan_service.wire.decision import Decision
 from duderan_service.wire.options import DecisionOptions
-from tests.processes import EXAMPLES
+from tests.snapshots import DENSE, GONE, LINKS, POSITIONS, answer, assignments, changed
 
-POSITIONS, LINKS, DENSE = (
-    json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("minimal", "running", "dense")
-)
-GONE = object()
 LOSS = pack(np.array([[108, 98], [94, np.inf]]))
-
-
-def changed(snapshot, pointer, value):
-    parent = snapshot = copy.deepcopy(snapshot)
-    *path, last = (int(part) if part.isdigit() else part for part in pointer.split("/")[1:])
-    for part in path:
-        parent = parent.setdefault(part, {}) if isinstance(parent, dict) else parent[part]
-    parent[last] = value
-    if value is GONE:
-        del parent[last]
-    return snapshot
-
-
-def answer(snapshot, charset=None):
-    body = snapshot if isinstance(snapshot, bytes) else json.dumps(snapshot).replace('"1e999"', "1e999").encode()
-    reply = run_job(Job(DecisionOptions(), body, charset))
-    assert reply.crash is None, reply.crash
-    return reply.status, json.loads(reply.body)
-
-
-def assignments(snapshot, charset=None):
-    status, decision = answer(snapshot, charset)
-    assert status == 200, decision
-    return decision["assignments"]
-
-
 TEXT = json.dumps(changed(POSITIONS, "/devices/0/id", "caméra"), indent=2, ensure_ascii=False)
 
 
@@ -133,7 +104,9 @@ def test_integer_ids_come_back_as_given_and_match_their_text():
         (POSITIONS, "/devices/1/position", [1, 2], 'did you mean "position_m"'),
         (POSITIONS, "/devices/1/max_power_dbm", 200, "not in watts"),
         (POSITIONS, "/devices/1/min_power_dbm", 30, "exceed max_power_dbm"),
-        (POSITIONS, "/devices", {"id": 1}, "put it in [ ]"),
+        (POSITIONS, "/devices", "all", "must be a list"),
+        (POSITIONS, "/radio/fpc_alpha", 1.0000001, "from 0 to 1, not 1.0000001"),
+        (DENSE, "/channel/ul_gain/1/0/2", 1 + 1e-12, "from 0 to 1, not 1.000000000001"),
         (POSITIONS, "/base_stations/1/id", "tower", "duplicate id"),
         (POSITIONS, "/base_stations/1/tier", "pico", '"macro" or "small"'),
         (POSITIONS, "/base_stations/1/max_power_dbm", 1000, "not in watts"),
@@ -157,7 +130,7 @@ def test_integer_ids_come_back_as_given_and_match_their_text():
         (DENSE, "/channel/ul_gain/1/0/2", 3, "not dB"),
         (DENSE, "/channel/ul_gain/1/0/2", True, "not true"),
         (DENSE, "/channel/ul_gain/1/0/2", float("nan"), "not NaN"),
-        (DENSE, "/channel/ul_gain/1/0/2", [1], "not a list"),
+        (DENSE, "/channel/ul_gain/1/0/2", [1, 1], "not a list"),
         (DENSE, "/channel/ul_gain/1/0", [1e-9], "ragged"),
         (DENSE, "/channel/ul_gain/1", 1e-9, "must be a list"),
         (DENSE, "/channel/ul_gain", np.zeros((3, 2, 2)).tolist(), "transposed"),
@@ -202,6 +175,11 @@ def test_colliding_locks_point_at_the_slot():
         (TEXT.encode("cp1252"), "code page"),
         (gzip.compress(TEXT.encode())[:-9], "damaged"),
         (b"PK\x03\x04zip", "zip archive"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "PNG image"),
+        (zlib.compress(TEXT.encode()), "deflate"),
+        (zlib.compress(TEXT.encode(), wbits=-15), "only gzip"),
+        (bz2.compress(TEXT.encode()), "bzip2"),
+        (b"{\x01\x02\xff", "neither JSON nor UTF-8"),
         (b"--boundary\r\n", "multipart"),
     ],
 )

@@ -28,7 +28,7 @@ async function post(path, query, body) {
   throw new Error(faults.join("\n") || `The controller answered with HTTP ${response.status}.`);
 }
 
-export const generate = (query) => post("page/scenario", query);
+export const generate = async (query) => ({ snapshot: await post("page/scenario", query), warnings: [] });
 // The controller reads the file, so the page takes every form that the API does and finds the same faults.
 export const normalise = (file) => post("page/snapshot", {}, file);
 export const measure = (body, cells) => post("page/report", { cells }, body);

@@ -7,6 +7,9 @@ const CELL = 10;
 const ROW = 14;
 const LABEL = 42;
 const DARKEST_SINR_DB = 40;
+const NO_TIME = "The budget left no time to search, so this is what joint starts from. Raise the budget.";
+
+const hadNoTime = ({ solver }) => !solver.steps && ["budget", "pipeline_over_budget"].includes(solver.stop_reason);
 
 // `outcomes` holds each decision as scored on the true network, where that is known.
 export function drawLatency(container, decisions, outcomes, shown) {
@@ -27,6 +30,7 @@ export function drawLatency(container, decisions, outcomes, shown) {
       outcomes.has(scheme)
         ? [barRow("predicted", decision, longest, wholeBar), barRow("realised", outcomes.get(scheme), longest, partBars)]
         : barRow("predicted", decision, longest, partBars),
+      hadNoTime(decision) ? html("p", { class: "note no-time" }, NO_TIME) : [],
     );
   });
   container.replaceChildren(...(rows.length ? rows : [html("p", { class: "note" }, "Tick a scheme to see it.")]));

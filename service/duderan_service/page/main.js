@@ -12,6 +12,7 @@ const DECISION_PERIOD_MS = 250;
 const state = {
   snapshot: null,
   title: "",
+  warnings: [], // about the file as it was written, which rewriting it may hide
   motion: null, // only with positions
   decisions: new Map(),
   outcomes: new Map(), // the decisions as scored on the true network
@@ -46,10 +47,10 @@ function load(title, fetchSnapshot) {
   pause();
   attempt(async (isCurrent) => {
     byId("status").textContent = "Loading…";
-    const snapshot = await fetchSnapshot().finally(showStatus);
+    const { snapshot, warnings } = await fetchSnapshot().finally(showStatus);
     if (!isCurrent()) return;
     const motion = hasPositions(snapshot) ? new Motion(snapshot) : null;
-    Object.assign(state, { snapshot, title, motion, decisions: new Map(), outcomes: new Map() });
+    Object.assign(state, { snapshot, title, warnings, motion, decisions: new Map(), outcomes: new Map() });
     byId("map-note").hidden = Boolean(motion);
     byId("play").disabled = !motion;
     showReporting();
@@ -98,7 +99,9 @@ function showReporting() {
 }
 
 function showWarnings() {
-  const warnings = [...state.decisions.values()][0]?.warnings ?? [];
+  const ofDecision = [...state.decisions.values()][0]?.warnings ?? [];
+  const isNew = ({ code }) => !state.warnings.some((warning) => warning.code === code);
+  const warnings = [...state.warnings, ...ofDecision.filter(isNew)];
   const lines = warnings.map(({ pointer, detail }) => `Warning at ${pointer}: ${detail}.`);
   Object.assign(byId("warnings"), { textContent: lines.join("\n"), hidden: !lines.length });
 }
@@ -172,7 +175,7 @@ function open(file) {
   if (!file) return;
   load(file.name, () =>
     api.normalise(file).catch((error) => {
-      error.message = `${file.name} was not loaded.\n${error.message}`;
+      error.message = `${file.name} was not loaded.\n${error.message.replace(/^The body /, "The file ")}`;
       throw error;
     }),
   );

@@ -2,6 +2,7 @@
 
 import binascii
 import math
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 import pybase64
 from numpy.typing import NDArray
 
+from duderan.array_input import first_index
 from duderan.arrays import Floats
-from duderan_service.problems import Path, refusal
-from duderan_service.wire.explain import must_be, not_finite, validate
+from duderan_service.problems import Path, ProblemError, refusal
+from duderan_service.wire.dialects import validate_any_dialect, with_all_axes
+from duderan_service.wire.explain import must_be, not_finite
 from duderan_service.wire.snapshot import PackedArray
 
 # The name and length of each axis.
@@ -30,12 +33,42 @@ def pack(array: NDArray[Any]) -> dict[str, Any]:
 def read_array(value: Any, axes: Axes, path: Path, *, not_heard: float) -> NDArray[np.floating[Any]]:
     """An array of the given axes. `not_heard` stands in for null."""
     if isinstance(value, dict):
-        return _unpack(validate(PackedArray, value, path), axes, path)
-    return _from_nested(value, axes, path, not_heard)
+        array = _unpack(validate_any_dialect(PackedArray, value, path), axes, path)
+        if array.size and math.isnan(array.item(array.argmin())):
+            cure = f"pack {'infinity' if not_heard else 0} for a link that is not heard"
+            raise refusal(
+                422, f"at index {list(first_index(np.isnan(array)))}: must be a number, not NaN; {cure}", path
+            )
+        return array
+    try:
+        return _from_nested(value, axes, path, not_heard)
+    except ProblemError as error:
+        try:
+            plain = with_all_axes(value, _shape(axes))
+        except ValueError:
+            raise error from None
+    try:
+        return _from_nested(plain, axes, path, not_heard)
+    except ProblemError as error:
+        # Its pointer counts axes that the request may not have.
+        (fault,) = error.problem.errors
+        index = tuple(map(int, fault.pointer.split("/")[len(path) + 1 :]))
+        raise refusal(422, fault.detail, (*path, *index_as_written(value, index, _shape(axes)))) from None
+
+
+def index_as_written(value: Any, index: Sequence[int], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Where an entry, or a row, stands in an array that may be packed or lack axes of length 1."""
+    written: list[int] = []
+    for position, length in zip(index, shape, strict=False):
+        while length > 1 and isinstance(value, list) and len(value) == 1:
+            written, value = [*written, 0], value[0]
+        if isinstance(value, list) and len(value) == length:
+            written, value = [*written, position], value[position]
+    return tuple(written)
 
 
 def _unpack(packed: PackedArray, axes: Axes, path: Path) -> NDArray[np.floating[Any]]:
-    if tuple(packed.shape) != _shape(axes):
+    if [length for length in packed.shape if length != 1] != [length for length in _shape(axes) if length != 1]:
         raise refusal(422, _wrong_shape(packed.shape, axes), (*path, "shape"))
     data, dtype = _decode(packed.base64, (*path, "base64")), np.dtype(packed.dtype).newbyteorder("<")
     needed = math.prod(packed.shape) * dtype.itemsize
@@ -45,7 +78,7 @@ def _unpack(packed: PackedArray, axes: Axes, path: Path) -> NDArray[np.floating[
         raise refusal(
             422, detail + (f"; the data is likely {other}" if other != packed.dtype else ""), (*path, "base64")
         )
-    return np.frombuffer(data, dtype).reshape(packed.shape)
+    return np.frombuffer(data, dtype).reshape(_shape(axes))
 
 
 def _decode(text: str, path: Path) -> bytes:
@@ -77,7 +110,8 @@ def _from_nested(value: Any, axes: Axes, path: Path, not_heard: float) -> Floats
         items = list(chain.from_iterable(items))
     array = _as_numbers(items, shape, path)
     for position in np.flatnonzero(~np.isfinite(array)).tolist():
-        if items[position] is not None:
+        # R writes an infinite path loss as "Inf".
+        if items[position] is not None and (items[position], not_heard) != ("Inf", math.inf):
             detail = f"{not_finite(array[position])}; use null for a link that is not heard"
             raise refusal(422, detail, _place(path, position, shape))
         array[position] = not_heard

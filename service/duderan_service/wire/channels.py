@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from duderan import Channel, InvalidInputError, Radio, Stations
+from duderan.array_input import in_range
 from duderan.arrays import Floats
-from duderan.ranges import in_range
 from duderan.rsrp import path_loss_from_rsrp
 from duderan.units import db_from_ratio, gain_from_loss
 from duderan_service import limits
 from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
-from duderan_service.wire.arrays import Axes, read_array
+from duderan_service.wire.arrays import Axes, index_as_written, read_array
+from duderan_service.wire.dialects import is_unset
 from duderan_service.wire.explain import describe, suggestion
 
 _GAINS = ("ul_gain", "dl_gain")
@@ -21,21 +23,36 @@ _GAINS = ("ul_gain", "dl_gain")
 
 def read_channel(snapshot: wire.Snapshot, radio: Radio, stations: Stations, station_index: dict[str, int]) -> Channel:
     shape = len(snapshot.devices), len(snapshot.base_stations), radio.subchannels
-    with_links = next((index for index, device in enumerate(snapshot.devices) if device.links is not None), None)
-    if with_links is not None:
-        if snapshot.channel is not None:
-            raise refusal(422, f"cannot be given together with links, as at /devices/{with_links}/links", ("channel",))
+    if has_links(snapshot):
         return _from_links(snapshot.devices, shape, station_index, stations.reference_power_dbm(radio))
+    with_links = next((index for index, device in enumerate(snapshot.devices) if device.links), None)
+    if with_links is not None:
+        raise refusal(422, f"cannot be given together with links, as at /devices/{with_links}/links", ("channel",))
     check_size(*shape)
-    if snapshot.channel is not None:
-        return _from_dense(snapshot.channel, shape)
-    if 0 in shape:
+    arrays = dense_arrays(snapshot)
+    if not arrays and 0 in shape:
         return Channel.from_links(shape, [], [], [])
+    if arrays or (snapshot.channel is not None and not has_positions(snapshot)):
+        return _from_dense(arrays, shape)
     return Channel.from_positions(
         _required_positions(snapshot.devices, "devices"),
         _required_positions(snapshot.base_stations, "base_stations"),
         radio,
     )
+
+
+def dense_arrays(snapshot: wire.Snapshot) -> dict[str, Any]:
+    given = {} if snapshot.channel is None else vars(snapshot.channel)
+    return {name: value for name, value in given.items() if not is_unset(value)}
+
+
+def has_links(snapshot: wire.Snapshot) -> bool:
+    """Whether the channel is read from links. Beside a dense channel, an empty list of them is one that is unset."""
+    return any(device.links is not None for device in snapshot.devices) and not dense_arrays(snapshot)
+
+
+def has_positions(snapshot: wire.Snapshot) -> bool:
+    return all(node.position_m is not None for nodes in (snapshot.base_stations, snapshot.devices) for node in nodes)
 
 
 def positions_m(nodes: Sequence[wire.Device | wire.BaseStation]) -> list[list[float]] | None:
@@ -68,22 +85,22 @@ def _required_positions(nodes: Sequence[wire.Device | wire.BaseStation], key: st
     return positions
 
 
-def _from_dense(channel: wire.Channel, shape: tuple[int, int, int]) -> Channel:
+def _from_dense(given: dict[str, Any], shape: tuple[int, int, int]) -> Channel:
     axes: Axes = tuple(zip(("devices", "base stations", "subchannels"), shape, strict=True))
     arrays = {
         name: read_array(
             value, axes[: 3 if name in _GAINS else 2], ("channel", name), not_heard=0 if name in _GAINS else math.inf
         )
-        for name, value in vars(channel).items()
-        if value is not None
+        for name, value in given.items()
     }
     try:
         return Channel.from_dense(shape, **arrays)
     except InvalidInputError as error:
         path: Path = tuple(error.field.split("."))
-        if error.index and isinstance(getattr(channel, str(path[-1])), dict):
+        value = given.get(str(path[-1]))
+        if error.index and isinstance(value, dict):
             raise refusal(422, f"at index {list(error.index)}: {error.detail}", path) from None
-        raise refusal(422, error.detail, (*path, *error.index)) from None
+        raise refusal(422, error.detail, (*path, *index_as_written(value, error.index, shape))) from None
 
 
 def _from_links(
@@ -104,7 +121,7 @@ def _from_links(
     ul_gain = _link_gains(links, "ul_gain", shape[2])
     for index in np.flatnonzero(np.isnan(loss_db)).tolist():
         path, link = links[index]
-        if ul_gain is not None and link.ul_gain is not None:
+        if ul_gain is not None and not is_unset(link.ul_gain):
             loss_db[index] = -db_from_ratio(ul_gain[index].mean())
         elif link.model_fields_set & {"path_loss_db", "rsrp_dbm"}:
             loss_db[index] = math.inf
@@ -139,6 +156,7 @@ def _link_losses_db(links: Sequence[tuple[Path, wire.Link]], reference_dbm: Floa
 def _link_gains(links: Sequence[tuple[Path, wire.Link]], name: str, subchannels: int) -> Floats | None:
     """A row for each link, of NaN where it gives none; None if no link gives any."""
     given = [(index, value) for index, (_, link) in enumerate(links) if (value := getattr(link, name)) is not None]
+    given = [(index, value) for index, value in given if not is_unset(value)]
     if not given:
         return None
     gains = np.full((len(links), subchannels), np.nan)
@@ -149,7 +167,7 @@ def _link_gains(links: Sequence[tuple[Path, wire.Link]], name: str, subchannels:
                 f"channel.{name}", read_array(value, (("subchannels", subchannels),), path, not_heard=0)
             )
         except InvalidInputError as error:
-            raise refusal(422, error.detail, path if isinstance(value, dict) else (*path, *error.index)) from None
+            raise refusal(422, error.detail, (*path, *index_as_written(value, error.index, (subchannels,)))) from None
     return gains
 
 

@@ -13,7 +13,7 @@ from duderan_service.wire.decision import VERSION
 from duderan_service.wire.reader import Names
 
 
-def encode_decision(solution: Solution, names: Names) -> bytes:
+def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWarning]) -> bytes:
     solver = {
         "elapsed_ms": solution.elapsed_ms,
         "stop_reason": solution.stop_reason.value,
@@ -27,14 +27,14 @@ def encode_decision(solution: Solution, names: Names) -> bytes:
             names,
             solution.scheme.value,
             solver,
-            solution.warnings,
+            warnings,
             solution.handovers,
             solution.handover_cost_s,
         )
     )
 
 
-def encode_evaluation(audit: Audit, names: Names, elapsed_ms: float) -> bytes:
+def encode_evaluation(audit: Audit, names: Names, warnings: Sequence[InputWarning], elapsed_ms: float) -> bytes:
     solver = {"elapsed_ms": elapsed_ms, "stop_reason": "evaluated", "power_gap": None, "steps": 0, "stages": []}
     violations = [
         {
@@ -46,7 +46,7 @@ def encode_evaluation(audit: Audit, names: Names, elapsed_ms: float) -> bytes:
         }
         for rule, device, direction, detail in audit.violations
     ]
-    return to_json(_document(audit.evaluation, names, "current", solver, audit.warnings) | {"violations": violations})
+    return to_json(_document(audit.evaluation, names, "current", solver, warnings) | {"violations": violations})
 
 
 def _document(

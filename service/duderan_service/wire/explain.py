@@ -9,9 +9,9 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from duderan.ranges import Range
+from duderan.ranges import Range, exact
 from duderan_service import limits
-from duderan_service.problems import MOST_FAULTS, Fault, Path, pointer, refusal_for, shortened
+from duderan_service.problems import MOST_FAULTS, Fault, Path, ProblemError, pointer, refusal_for, shortened
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -32,7 +32,11 @@ def validate(model: type[Model], document: Any, at: Path = (), *, in_query: bool
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        details = error.errors(include_url=False)
+        raise refusal_of(model, error, at, in_query=in_query) from None
+
+
+def refusal_of(model: type[BaseModel], error: ValidationError, at: Path, *, in_query: bool = False) -> ProblemError:
+    details = error.errors(include_url=False)
     # A misspelt field is also reported as missing; the misspelling is the news.
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
     faults = [
@@ -42,7 +46,7 @@ def validate(model: type[Model], document: Any, at: Path = (), *, in_query: bool
         for detail in details[:MOST_FAULTS]
     ]
     too_large = any(detail["type"] == "too_long" and detail["loc"] in _SIZE_LIMITED for detail in details)
-    raise refusal_for(413 if too_large else 422, faults, len(details))
+    return refusal_for(413 if too_large else 422, faults, len(details))
 
 
 def must_be(expected: str, value: object) -> str:
@@ -77,12 +81,11 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
         return not_finite(value)
     if kind == "out_of_range":
         allowed = Range(context["low"], context["high"], context["hint"])
-        return allowed.complaint(value) if abs(value) < 1e308 else must_be(f"at most {allowed.high:g}", value)
+        return allowed.complaint(value) if abs(value) < 1e308 else must_be(f"at most {exact(allowed.high)}", value)
     if kind == "extra_forbidden":
         known = _model_at(model, detail["loc"][:-1]).model_fields
-        return "is not a known field" + (
-            suggestion(str(detail["loc"][-1]), known) or f"; known here are {', '.join(known)}"
-        )
+        choices = f"; known here are {', '.join(known)}" if known else "; none is taken here"
+        return "is not a known field" + (suggestion(str(detail["loc"][-1]), known) or choices)
     if kind in ("literal_error", "enum"):
         return must_be(context["expected"].replace("'", '"'), value)
     if kind == "too_long":
@@ -96,7 +99,7 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
 
 def _cause(expected: str, value: object) -> str:
     if not isinstance(value, str):
-        return "; put it in [ ], even if it is the only one" if expected == "a list" and isinstance(value, dict) else ""
+        return ""
     if value.startswith(("@{", "System.")):
         return "; PowerShell's ConvertTo-Json needs -Depth 10"
     if value.startswith(("{", "[")):

@@ -14,7 +14,8 @@ from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_
 from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.channels import positions_m, read_channel
-from duderan_service.wire.explain import describe, validate
+from duderan_service.wire.dialects import validate_any_dialect
+from duderan_service.wire.explain import describe
 from duderan_service.wire.fields import Id, Strict
 from duderan_service.wire.text import parse_json
 
@@ -47,7 +48,14 @@ def read_snapshot(body: bytes, charset: str | None = None) -> tuple[Network, Nam
 
 def network_of(document: Any) -> tuple[Network, Names]:
     """From a snapshot that is already parsed."""
-    snapshot = validate(wire.Snapshot, document)
+    return network_in(snapshot_of(document))
+
+
+def snapshot_of(document: Any) -> wire.Snapshot:
+    return validate_any_dialect(wire.Snapshot, document)
+
+
+def network_in(snapshot: wire.Snapshot) -> tuple[Network, Names]:
     station_index = _index(snapshot.base_stations, "base_stations")
     _index(snapshot.devices, "devices")
     radio, stations = Radio(**_given(snapshot.radio)), _stations(snapshot.base_stations)

@@ -155,7 +155,7 @@ class Link(Strict):
 
     bs: Id
     path_loss_db: Annotated[float, within("channel.path_loss_db")] | None = optional(
-        "In dB, positive, without fast fading."
+        "In dB, positive, without fast fading. If null, from ul_gain's mean; without gains, not heard."
     )
     # Its range is checked later, where the message can say what a wrong value looks like.
     rsrp_dbm: Annotated[float, Within(Range(-1e300, 1e300))] | None = optional(
@@ -206,7 +206,8 @@ class Channel(Strict):
     """The dense channel. Axes are device, base station, subchannel. It needs path_loss_db or ul_gain."""
 
     path_loss_db: Annotated[Any, _Array(2)] = optional(
-        "K x M, in dB, positive. null, or infinity when packed, is not heard. By default from ul_gain's mean."
+        "K x M, in dB, positive. Where it is missing, null or, when packed, infinity, it comes from ul_gain's mean; "
+        "without gains that pair is not heard."
     )
     ul_gain: Annotated[Any, _Array(3, 1)] = optional(
         "K x M x N total linear power gains. 0 or null is not heard. Flat by default, from the path loss."

@@ -10,12 +10,27 @@ from typing import Any
 import jiter
 
 from duderan_service import limits
-from duderan_service.problems import refusal, shortened
+from duderan_service.problems import BODY, refusal, shortened
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive; send the JSON file itself, or gzip it",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; only gzip is supported",
+    **{
+        magic: f"compressed with {method}; only gzip is supported"
+        for method, magics in {
+            "zstd": [b"\x28\xb5\x2f\xfd"],
+            "deflate": [b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda"],
+            "bzip2": [b"BZh"],
+            "xz": [b"\xfd7zXZ"],
+        }.items()
+        for magic in magics
+    },
+    b"\x89PNG": "a PNG image, not JSON",
+    b"\xff\xd8\xff": "a JPEG image, not JSON",
+    b"%PDF": "a PDF document, not JSON",
+    b"\x93NUMPY": "a NumPy file, not JSON",
+    b"MATLAB ": "a MAT-file, not JSON; write it with jsonencode",
+    b"\x89HDF": "an HDF5 file, not JSON",
     b"--": "a multipart form; send the JSON itself, as curl does with --data-binary @file",
     b"@": "a file name, not the file's content",
     b"%7B": "URL-encoded; send the JSON as it is",
@@ -29,6 +44,8 @@ _SYNTAX_HINTS = {
     r"^(True|False|None|one\b)": "JSON spells these true, false and null",
     r"^(an\b|inf\b)": "JSON has no NaN or infinity; use null for a link that is not heard",
 }
+# Text in any code page has none of these, and compressed or binary data soon has one.
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Far below every limit on JSON values, so smaller bodies need not be counted.
 _COUNT_FROM_BYTES = limits.MEBIBYTE
 
@@ -55,7 +72,7 @@ def _inflate(body: bytes) -> bytes:
             while size <= limits.INFLATED_BYTES and (chunk := file.read(limits.MEBIBYTE)):
                 size += len(chunk)
             if size > limits.INFLATED_BYTES:
-                raise refusal(413, f"the body is over {limits.INFLATED_BYTES // limits.MEBIBYTE} MiB after gunzip")
+                raise refusal(413, f"{BODY} is over {limits.INFLATED_BYTES // limits.MEBIBYTE} MiB after gunzip")
             file.seek(0)
             return file.read()
     except (OSError, EOFError, zlib.error):
@@ -81,6 +98,8 @@ def _as_utf8(body: bytes, charset: str | None) -> bytes:
         try:
             body = body.decode(encoding).lstrip("\ufeff").encode()
         except (LookupError, ValueError):
+            if foreign := _foreign_format(body):
+                raise refusal(400, foreign) from None
             raise refusal(400, f"the text cannot be read as {shortened(encoding)}; save it as UTF-8") from None
     # DOS tools end a file with Ctrl-Z, and C programs with NUL.
     return body.rstrip(b"\x00\x1a\r\n\t ")
@@ -94,17 +113,22 @@ def _is_utf8(body: bytes) -> bool:
     return True
 
 
+def _foreign_format(body: bytes) -> str | None:
+    return next((f"{BODY} is {what}" for magic, what in _FOREIGN_FORMATS.items() if body.startswith(magic)), None)
+
+
 def _diagnose(body: bytes, utf8: bytes, complaint: str) -> str:
     if not utf8:
-        return "the body is empty; it must be a JSON snapshot"
-    for magic, description in _FOREIGN_FORMATS.items():
-        if body.startswith(magic):
-            return f"the body is {description}"
+        return f"{BODY} is empty; it must be a JSON snapshot"
+    if foreign := _foreign_format(body):
+        return foreign
     place = re.search(r" at line (\d+) column (\d+)$", complaint)
     if place is None:
-        return f"the body is not valid JSON: {shortened(complaint)}"
+        return f"{BODY} is not valid JSON: {shortened(complaint)}"
     what = shortened(complaint[: place.start()])
     if not _is_utf8(utf8):
+        if _CONTROL_BYTES.search(utf8, 0, limits.MEBIBYTE) or not utf8.lstrip().startswith((b"{", b"[")):
+            return f"{BODY} is neither JSON nor UTF-8 text; if it is compressed, only gzip is supported"
         return f"the text is not UTF-8{place[0]}; it is likely in a Windows code page, so save it as UTF-8"
     line_start = 0
     for _ in range(int(place[1]) - 1):
@@ -116,4 +140,4 @@ def _diagnose(body: bytes, utf8: bytes, complaint: str) -> str:
         hints = ["it looks cut short"]
     elif what == "trailing characters" and found.startswith("{"):
         hints = ["send one snapshot at a time"]
-    return "; ".join([f"the body is not valid JSON: {what}{place[0]}", *hints])
+    return "; ".join([f"{BODY} is not valid JSON: {what}{place[0]}", *hints])

@@ -140,7 +140,7 @@ def _faded_gains(channel: Channel) -> dict[str, Floats]:
     flat = gain_from_loss(channel.path_loss_db)[:, None]
     return {
         name: gain
-        for name, gain in (("ul_gain", channel.ul_gain), ("dl_gain", channel.dl_gain))
+        for name, gain in (("ul_gain", channel.ul_gain), ("dl_gain", channel._dl_rows))
         if (gain[:-1] != flat).any()
     }
 

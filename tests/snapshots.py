@@ -1,0 +1,37 @@
+"""The example snapshots, changed at will, through the same function that a worker runs."""
+
+import copy
+import json
+
+from duderan_service.jobs import Job, run_job
+from duderan_service.wire.options import DecisionOptions
+from tests.processes import EXAMPLES
+
+POSITIONS, LINKS, DENSE = (
+    json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("minimal", "running", "dense")
+)
+GONE = object()
+
+
+def changed(snapshot, pointer, value):
+    parent = snapshot = copy.deepcopy(snapshot)
+    *path, last = (int(part) if part.isdigit() else part for part in pointer.split("/")[1:])
+    for part in path:
+        parent = parent.setdefault(part, {}) if isinstance(parent, dict) else parent[part]
+    parent[last] = value
+    if value is GONE:
+        del parent[last]
+    return snapshot
+
+
+def answer(snapshot, charset=None, **options):
+    body = snapshot if isinstance(snapshot, bytes) else json.dumps(snapshot).replace('"1e999"', "1e999").encode()
+    reply = run_job(Job(DecisionOptions(**options), body, charset))
+    assert reply.crash is None, reply.crash
+    return reply.status, json.loads(reply.body)
+
+
+def assignments(snapshot, charset=None, **options):
+    status, decision = answer(snapshot, charset, **options)
+    assert status == 200, decision
+    return decision["assignments"]
