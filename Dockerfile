@@ -18,6 +18,5 @@ WORKDIR /tmp
 # Kernels are built for this processor. On another kind, the first start compiles them again.
 RUN duderan compile
 EXPOSE 8000
-HEALTHCHECK --interval=10s --start-period=180s \
-    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz', timeout=3)"]
+HEALTHCHECK --interval=10s --start-period=180s CMD ["python", "-m", "duderan_service.health_check"]
 CMD ["duderan", "serve"]

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.processes import Cluster, Server
@@ -27,3 +29,9 @@ def start_server(tmp_path):
 def cluster(tmp_path):
     with Cluster(tmp_path) as running:
         yield running
+
+
+@pytest.fixture
+def background():
+    with ThreadPoolExecutor(40) as threads:
+        yield threads.submit

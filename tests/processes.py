@@ -3,16 +3,20 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+
+from duderan_toolkit import cli
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -25,12 +29,36 @@ def needs(is_there, what):
     return pytest.mark.skipif(not is_there and not os.environ.get("DUDERAN_TEST_EVERYTHING"), reason=f"needs {what}")
 
 
+# These wait on many processes. `make test` skips them to stay quick, and CI runs them.
+slow = needs(False, "DUDERAN_TEST_EVERYTHING=1")
+
+
 def duderan(*arguments, stdin=b"", status=0, **options):
     """Standard output and standard error."""
     done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, check=False, **options)
     assert done.returncode == status, done.stderr.decode()
     assert b"Traceback" not in done.stderr
     return done.stdout.decode(), done.stderr.decode()
+
+
+def in_process(capsys, *arguments, status=0):
+    """`duderan` without the second that a new process takes."""
+    with mock.patch("sys.argv", ["duderan", *map(str, arguments)]), pytest.raises(SystemExit) as exit_:
+        cli.main()
+    output, errors = capsys.readouterr()
+    assert exit_.value.code == status, errors
+    return output, errors
+
+
+def interrupted(*arguments):
+    """Standard output, after Ctrl-C at the second line of progress."""
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        lines = (line for line in process.stderr if b"%" in line)
+        next(lines), next(lines)
+        process.send_signal(signal.SIGINT)
+        output, errors = process.communicate()
+    assert (process.returncode, b"Interrupted" in errors, b"Traceback" in errors) == (130, True, False), errors
+    return output.decode()
 
 
 def wait_for(condition, patience_s=120):
@@ -102,28 +130,25 @@ class Server:
 
 
 class Cluster:
-    """A scheduler and two workers."""
+    """A scheduler, and workers as tests ask for them."""
 
     def __init__(self, folder):
         self.address, self._folder = f"tcp://127.0.0.1:{free_port()}", folder
         self._processes = []
 
     def __enter__(self):
-        self.start_scheduler()
-        worker = ["worker", self.address, "--nthreads=1", "--no-nanny", f"--local-directory={self._folder}"]
-        self.workers = [self._start(*worker) for _ in range(2)]
+        self.scheduler = self._start("scheduler", f"--port={self.address.rpartition(':')[2]}")
         return self
 
     def __exit__(self, *_exception):
         for process in self._processes:
             kill_tree(process)
 
-    def start_scheduler(self):
-        self.scheduler = self._start("scheduler", f"--port={self.address.rpartition(':')[2]}")
+    def add_worker(self, *flags):
+        return self._start("worker", self.address, "--nthreads=1", f"--local-directory={self._folder}", *flags)
 
     def _start(self, *arguments):
         loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        self._processes.append(
-            psutil.Popen([sys.executable, "-m", "dask", *arguments, *loopback], stderr=subprocess.DEVNULL)
-        )
+        command = [sys.executable, "-m", "dask", *arguments, *loopback]
+        self._processes.append(psutil.Popen(command, stderr=subprocess.DEVNULL, cwd=self._folder))
         return self._processes[-1]

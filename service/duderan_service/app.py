@@ -7,10 +7,12 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
-from starlette.responses import FileResponse
+from starlette.responses import FileResponse, RedirectResponse
+from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
 from duderan_service.backend import Backend
@@ -25,6 +27,7 @@ from duderan_service.problems import refusal
 from duderan_service.settings import Settings
 from duderan_service.wire.options import DecisionOptions
 
+_READ = ["GET", "HEAD"]
 _PAGE = Path(__file__).parent / "page"
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
 
@@ -46,23 +49,23 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         with contextlib.suppress(asyncio.CancelledError):
             await upkeep
 
-    app = FastAPIOffline(
-        title="Duderan", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
-    )
+    app = FastAPIOffline(title="Duderan", lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
     app.openapi = functools.cache(openapi_document)  # type: ignore[method-assign]
     app.state.backend = backend
     app.add_exception_handler(HTTPException, _http_problem)
     dispatcher = Dispatcher(gate, metrics, settings)
     _add_api(app, dispatcher, backend, metrics)
     _add_page(app, dispatcher)
-    app.add_middleware(Observe, metrics=metrics, routes={getattr(route, "path", "") for route in app.routes})
+    _add_docs(app)
+    app.state.paths = {route.path for route in app.routes if isinstance(route, Route)}
+    app.add_middleware(Observe, metrics=metrics, routes=app.state.paths)
     return app
 
 
 def _choose_backend(settings: Settings, metrics: Metrics) -> Backend:
     if settings.scheduler is None:
         return LocalPool(settings.workers, metrics.worker_restarts.inc)
-    from duderan_service.cluster import ClusterPool
+    from duderan_service.cluster.pool import ClusterPool
 
     return ClusterPool(settings.scheduler, metrics.worker_restarts.inc)
 
@@ -71,17 +74,17 @@ def _add_api(app: FastAPI, dispatcher: Dispatcher, backend: Backend, metrics: Me
     _add_job(app, dispatcher, "/v1/decisions", DecisionOptions)
     _add_job(app, dispatcher, "/v1/evaluations", Evaluate)
 
-    @app.get("/healthz")
+    @app.api_route("/healthz", methods=_READ)
     async def health() -> Response:
         return Response(b'{"status":"alive"}', media_type="application/json")
 
-    @app.get("/readyz")
+    @app.api_route("/readyz", methods=_READ)
     async def readiness() -> Response:
         if not backend.is_ready:
-            return problem_response(refusal(503, "the workers are not warm yet"), {"Retry-After": "1"})
+            return problem_response(refusal(503, backend.why_not_ready), {"Retry-After": "1"})
         return Response(b'{"status":"ready"}', media_type="application/json")
 
-    @app.get("/metrics")
+    @app.api_route("/metrics", methods=_READ)
     async def prometheus() -> Response:
         return Response(metrics.exposition(), media_type=CONTENT_TYPE_LATEST)
 
@@ -89,7 +92,7 @@ def _add_api(app: FastAPI, dispatcher: Dispatcher, backend: Backend, metrics: Me
 def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
     """The routes under /page serve the page alone, and are no part of the API."""
 
-    @app.get("/", include_in_schema=False)
+    @app.api_route("/", methods=_READ, include_in_schema=False)
     async def page() -> Response:
         return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
 
@@ -97,6 +100,21 @@ def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
     _add_job(app, dispatcher, "/page/snapshot", Normalise, include_in_schema=False)
     _add_job(app, dispatcher, "/page/report", Measure, include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
+
+
+def _add_docs(app: FastAPI) -> None:
+    """With relative addresses, which hold behind any proxy, whatever its prefix."""
+
+    @app.api_route("/docs", methods=_READ, include_in_schema=False)
+    async def docs() -> Response:
+        return get_swagger_ui_html(
+            title="Duderan",
+            openapi_url="openapi.json",
+            swagger_js_url="static-offline-docs/swagger-ui-bundle.js",
+            swagger_css_url="static-offline-docs/swagger-ui.css",
+            swagger_favicon_url="page/icon.svg",
+            swagger_ui_parameters={"validatorUrl": None},
+        )
 
 
 def _add_job(
@@ -107,8 +125,13 @@ def _add_job(
     app.add_route(path, answer, ["POST"], name=path, include_in_schema=include_in_schema)
 
 
-async def _http_problem(_request: Request, error: Exception) -> Response:
+async def _http_problem(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
+    path = request.scope["path"]
+    if error.status_code == 404 and (bare := path.rstrip("/")) in request.app.state.paths:
+        # Relative, since only the caller knows the scheme, host and prefix that a proxy gave it.
+        target, query = "../" * (len(path) - len(bare)) + bare.rpartition("/")[2], request.scope["query_string"]
+        return RedirectResponse(f"{target}?{query.decode('latin-1')}" if query else target)
     detail = {404: "no such route; /docs lists them", 405: "this route does not take that method"}.get(
         error.status_code, error.detail
     )

@@ -4,6 +4,8 @@ from typing import Protocol
 
 from duderan_service.jobs import Job, Reply
 
+TWO_WORKERS_DIED = "two workers in turn died on this request"
+
 
 class UnavailableError(Exception):
     """No worker could finish the job. The message says why."""
@@ -19,6 +21,10 @@ class Backend(Protocol):
 
     @property
     def is_ready(self) -> bool: ...
+
+    @property
+    def why_not_ready(self) -> str:
+        """For callers, so it names no address and holds no traceback."""
 
     async def maintain(self) -> None:
         """Keep workers running until cancelled, and then leave none behind."""

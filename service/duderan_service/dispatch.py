@@ -13,9 +13,10 @@ from duderan_service import limits
 from duderan_service.backend import UnavailableError
 from duderan_service.gate import ClientGoneError, Gate, OverloadedError
 from duderan_service.jobs import Job, Order
-from duderan_service.metrics import Metrics
+from duderan_service.metrics import UNAVAILABLE, Metrics
 from duderan_service.problems import MEDIA_TYPE, ProblemError, refusal
 from duderan_service.settings import Settings
+from duderan_service.wire.explain import describe
 from duderan_service.wire.options import read_query
 
 # Bodies held at once, whether arriving, queued or being solved.
@@ -23,6 +24,9 @@ _MOST_HELD_BYTES = 8 * limits.BODY_BYTES
 _UPLOAD_SILENCE_S = 30
 _CLIENT_GONE = 499  # as nginx logs it
 _CHARSET = re.compile(r'charset="?([\w-]{1,40})', re.IGNORECASE)
+_READABLE_CODING = re.compile(
+    r"|identity|none|(x-)?gzip|(charset=)?(utf|(us-)?ascii|iso|latin|windows|cp)[-_\dbel]*", re.IGNORECASE
+)
 
 # A caller sends the same query every period.
 _read_order = functools.lru_cache(maxsize=64)(read_query)
@@ -30,6 +34,12 @@ _read_order = functools.lru_cache(maxsize=64)(read_query)
 
 def problem_response(error: ProblemError, headers: dict[str, str] | None = None) -> Response:
     return Response(error.body(), error.problem.status, headers, MEDIA_TYPE)
+
+
+def _unknown_coding(header: str) -> str | None:
+    """The body itself shows whether it is gzipped. A charset in this header is a common slip, and a harmless one."""
+    codings = (coding.strip() for coding in header.split(","))
+    return next((coding for coding in codings if not _READABLE_CODING.fullmatch(coding)), None)
 
 
 class Dispatcher:
@@ -41,6 +51,9 @@ class Dispatcher:
         if not self._is_authorised(request):
             error = refusal(401, "this controller needs its key, as the header Authorization: Bearer KEY")
             return problem_response(error, {"WWW-Authenticate": "Bearer"})
+        if (coding := _unknown_coding(request.headers.get("content-encoding", ""))) is not None:
+            error = refusal(415, f"the Content-Encoding {describe(coding)} is not supported; use gzip, or none")
+            return problem_response(error, {"Accept-Encoding": "gzip"})
         chunks: list[bytes] = []
         try:
             return await self._serve(request, kind, chunks)
@@ -49,6 +62,7 @@ class Dispatcher:
         except OverloadedError:
             return self._try_later("the controller is overloaded")
         except UnavailableError as error:
+            request.scope["refusal"], request.scope["log_fields"]["cause"] = UNAVAILABLE, str(error)
             return self._try_later(str(error))
         except TimeoutError:
             return problem_response(refusal(504, f"the solve overran its deadline of {self._settings.deadline_s:g} s"))

@@ -13,6 +13,7 @@ REFUSAL_REASONS = {
     503: "overloaded",
     504: "deadline",
 }
+UNAVAILABLE = "unavailable"  # a 503 for want of a working worker, and not for overload
 
 
 class Metrics:
@@ -29,7 +30,7 @@ class Metrics:
         )
         self.refusals = Counter("duderan_refusals", "Requests refused or dropped.", ["reason"], registry=registry)
         self.worker_restarts = Counter("duderan_worker_restarts", "Workers lost or replaced.", registry=registry)
-        for reason in REFUSAL_REASONS.values():
+        for reason in (*REFUSAL_REASONS.values(), UNAVAILABLE):
             self.refusals.labels(reason)
 
     def watch(self, name: str, description: str, read: Callable[[], float]) -> None:

@@ -48,7 +48,7 @@ class Observe:
             route = scope["path"] if scope["path"] in self._routes else "other"
             self._metrics.requests.labels(route, status).inc()
             if route not in _PROBES and status in REFUSAL_REASONS:
-                self._metrics.refusals.labels(REFUSAL_REASONS[status]).inc()
+                self._metrics.refusals.labels(scope.get("refusal", REFUSAL_REASONS[status])).inc()
             level = logging.DEBUG if route in _PROBES else logging.ERROR if status == 500 else logging.INFO
             if _log.isEnabledFor(level):
                 elapsed_ms = round(1000 * (time.perf_counter() - started_s), 3)

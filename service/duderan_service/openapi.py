@@ -27,6 +27,7 @@ _PROBLEMS = {
     401: "The controller has a key, and the request does not carry it.",
     408: "The body stopped arriving.",
     413: f"Over a size limit, such as {limits.BODY_BYTES // limits.MEBIBYTE} MiB or {limits.DEVICES:,} devices.",
+    415: "The Content-Encoding is not gzip.",
     422: "The snapshot or the query is invalid. `errors` points at the field.",
     503: "Overloaded or not ready. Try again after `Retry-After` seconds.",
     504: "The solve overran its deadline.",
@@ -49,6 +50,7 @@ def openapi_document() -> Json:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Duderan", "version": __version__, "description": _DESCRIPTION},
+        "servers": [{"url": ".", "description": "Where this document is served."}],
         "paths": {
             "/v1/decisions": {"post": decide},
             "/v1/evaluations": {"post": evaluate},

@@ -14,7 +14,7 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
 from typing import Any
 
-from duderan_service.backend import UnavailableError
+from duderan_service.backend import TWO_WORKERS_DIED, UnavailableError
 from duderan_service.jobs import Job, Reply
 from duderan_service.worker import LENGTH, frame
 
@@ -34,6 +34,8 @@ _WORKER_GONE = (asyncio.IncompleteReadError, ConnectionError, RuntimeError)
 
 
 class LocalPool:
+    why_not_ready = "the workers are not warm yet"
+
     def __init__(self, workers: int, on_restart: Callable[[], None]) -> None:
         self.capacity = workers
         self._on_restart = on_restart
@@ -66,7 +68,7 @@ class LocalPool:
         try:
             return await self._attempt(job, deadline_s)
         except _WORKER_GONE:
-            raise UnavailableError("two workers in turn died on this request") from None
+            raise UnavailableError(TWO_WORKERS_DIED) from None
 
     async def _attempt(self, job: Job, deadline_s: float) -> Reply:
         worker = await self._take_idle(deadline_s)

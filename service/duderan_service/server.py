@@ -13,14 +13,15 @@ import uvicorn
 from fastapi import FastAPI
 
 from duderan import DuderanError
+from duderan_service import limits
 from duderan_service.app import create_app
 from duderan_service.logs import configure_logging
+from duderan_service.protocol import UpgradeIgnoringProtocol
 from duderan_service.settings import Settings, is_loopback
 
 _log = logging.getLogger(__name__)
 
 _BACKLOG = 2048
-_KEEP_ALIVE_S = 75
 _START_PATIENCE_S = 900
 
 
@@ -76,13 +77,14 @@ def _create(settings: Settings) -> FastAPI:
 def _server(app: FastAPI) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
+        http=UpgradeIgnoringProtocol,
         log_config=None,
         access_log=False,
         server_header=False,
         proxy_headers=False,
         ws="none",
         backlog=_BACKLOG,
-        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_keep_alive=limits.KEEP_ALIVE_S,
     )
     return uvicorn.Server(config)
 

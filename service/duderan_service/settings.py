@@ -1,17 +1,15 @@
 """Settings, from flags or `DUDERAN_*` variables."""
 
 import ipaddress
-import os
 from typing import Annotated, Literal
 
-from pydantic import Field, SecretStr
+from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from duderan_service.cores import available_cores
 from duderan_service.wire.fields import ANY_CASE
 
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_PORT = 8000
 
 
 def is_loopback(host: str) -> bool:
@@ -21,11 +19,16 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def _unless_service_link(port: object) -> object:
+    """Kubernetes sets DUDERAN_PORT to tcp://address:port in every pod, if there is a service named duderan."""
+    return _PORT if isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://")) else port
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="DUDERAN_", env_ignore_empty=True, frozen=True)
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: Annotated[int, BeforeValidator(_unless_service_link)] = Field(_PORT, ge=0, le=65535)
     workers: int = Field(default_factory=lambda: min(available_cores(), 8), ge=1, le=1024)
     max_queue: int = Field(64, ge=0)
     max_wait_ms: float = Field(250, ge=0)

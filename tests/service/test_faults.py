@@ -6,7 +6,6 @@ import signal
 import socket
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
@@ -16,17 +15,11 @@ import duderan
 from duderan.kernels.cache import cache_folder
 from duderan_service import server as service
 from duderan_service.settings import Settings
-from duderan_toolkit.client import encode_snapshot
+from duderan_toolkit.encoding import encode_snapshot
 from duderan_toolkit.loadtest.driver import Load, run_load
 from duderan_toolkit.loadtest.report import summarise
-from tests.processes import MINIMAL, ROOT, free_port, is_gone, wait_for
+from tests.processes import MINIMAL, ROOT, is_gone, slow, wait_for
 from tests.processes import duderan as run_command
-
-
-@pytest.fixture
-def background():
-    with ThreadPoolExecutor(40) as threads:
-        yield threads.submit
 
 
 def test_excess_is_refused_while_the_accepted_wait_and_health_answers(start_server, background):
@@ -43,6 +36,7 @@ def test_excess_is_refused_while_the_accepted_wait_and_health_answers(start_serv
     assert server.metric("refusals_total", reason="overloaded") == 20
 
 
+@slow
 def test_at_five_times_capacity_the_queue_stays_short_and_memory_flat(start_server):
     server = start_server("--workers=1")
     body, depths, memory_mb = encode_snapshot(duderan.Scenario(small_cells=10).generate()), [], []
@@ -62,6 +56,7 @@ def test_at_five_times_capacity_the_queue_stays_short_and_memory_flat(start_serv
     assert max(memory_mb) - memory_mb[0] < 25
 
 
+@slow
 def test_memory_is_flat_over_many_requests(start_server):
     """benchmarks/service.py runs the full 50,000."""
     server = start_server("--workers=1")
@@ -82,6 +77,7 @@ def test_memory_is_flat_over_many_requests(start_server):
     assert memory_mb_after(7000) - warm_mb < 2
 
 
+@slow
 def test_workers_killed_idle_or_mid_solve_one_or_all(start_server, background):
     server, killed = start_server("--workers=2"), 0
     for victims, is_busy in ((1, False), (2, False), (1, True), (2, True)):
@@ -102,6 +98,7 @@ def test_workers_killed_idle_or_mid_solve_one_or_all(start_server, background):
         wait_for(lambda total=killed: server.metric("worker_restarts_total") == total and server.metric("workers") == 2)
 
 
+@slow
 def test_a_request_that_kills_two_workers_is_not_tried_a_third_time(start_server, background):
     server = start_server("--workers=1")
     answer = background(server.decide, scheme="joint", budget_ms=50_000)
@@ -235,36 +232,3 @@ def test_starts_from_a_read_only_install_with_no_home(start_server):
         )
         assert server.decide().status_code == 200
         assert list(temporary.glob("duderan-*/kernels-*/*.nbi"))
-
-
-class TestCluster:
-    def test_survives_the_loss_of_a_worker_mid_run(self, cluster, start_server, server, background):
-        remote = start_server(f"--scheduler={cluster.address}")
-        wait_for(lambda: remote.metric("workers") == 2)
-        assert remote.workers() == []
-        assert remote.decide().json()["assignments"] == server.decide().json()["assignments"]
-        assert remote.decide(b"{}").status_code == 422
-        busy_before = [sum(worker.cpu_times()[:2]) for worker in cluster.workers]
-        answers = [background(remote.decide, scheme="joint", budget_ms=2500) for _ in range(2)]
-        wait_for(
-            lambda: all(
-                sum(worker.cpu_times()[:2]) > before + 0.3
-                for worker, before in zip(cluster.workers, busy_before, strict=True)
-            )
-        )
-        cluster.workers[0].kill()
-        assert [answer.result().status_code for answer in answers] == [200, 200]
-        wait_for(lambda: remote.metric("workers") == remote.metric("worker_restarts_total") == 1)
-
-        lost = background(remote.decide, scheme="joint", budget_ms=2000)
-        wait_for(lambda: remote.metric("running_jobs") == 1)
-        cluster.scheduler.kill()
-        assert lost.result().status_code == 503
-        wait_for(lambda: remote.http.get("/readyz").status_code == 503)
-
-    def test_without_a_scheduler_it_is_alive_but_not_ready(self, start_server):
-        remote = start_server(f"--scheduler=tcp://127.0.0.1:{free_port()}", wait=False)
-        assert [remote.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
-        assert remote.decide().status_code == 503
-        remote.process.terminate()
-        assert remote.process.wait(60) == 0

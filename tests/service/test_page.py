@@ -11,6 +11,7 @@ from duderan.measurement import over_fading, realistic_report
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
 from tests.processes import EXAMPLES, needs
+from tests.snapshots import POSITIONS, changed
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 QUIET = [
@@ -136,7 +137,7 @@ def test_empty_network_and_errors_in_words(page, server):
     expect(page.locator("#status")).to_contain_text("0 devices")
     expect(page.locator(".scheme")).to_have_count(6)
     drop(page, "{oops")
-    expect(page.locator("#error")).to_contain_text("not valid JSON")
+    expect(page.locator("#error")).to_contain_text("The file is not valid JSON")
     page.route("**/page/scenario*", lambda route: route.abort())
     page.click("text=Generate")
     expect(page.locator("#error")).to_contain_text("cannot be reached")
@@ -152,8 +153,29 @@ def test_asks_for_the_key(page, start_server):
     expect(page.locator("#error")).to_be_hidden()
 
 
-def test_interactive_docs_work_offline(page, server):
-    page.goto(f"{server.url}/docs")
+def test_says_when_joint_had_no_time_and_warns_of_the_file_as_written(page, server):
+    page.goto(server.url)
+    page.fill("input[name=budget_ms]", "0")
+    page.press("input[name=budget_ms]", "Tab")
+    expect(page.locator(".scheme .no-time")).to_have_count(1)
+    page.fill("input[name=budget_ms]", "300")
+    page.press("input[name=budget_ms]", "Tab")
+    expect(page.locator(".scheme .no-time")).to_have_count(0)
+    drop(page, changed(POSITIONS, "/devices/0/links", []))
+    expect(page.locator("#warnings")).to_contain_text("/devices/0/links: the empty links hide the positions")
+
+
+def test_interactive_docs_work_offline_and_behind_a_prefix(page, server):
+    def proxy(route):
+        """It serves nothing outside its prefix, and strips that."""
+        path = route.request.url.removeprefix(server.url)
+        if path.startswith("/ran/"):
+            route.fulfill(response=route.fetch(url=server.url + path.removeprefix("/ran")))
+        else:
+            route.fulfill(status=404)
+
+    page.route(f"{server.url}/**", proxy)
+    page.goto(f"{server.url}/ran/docs")
     page.click(".opblock-summary >> nth=0")
     page.click("text=Try it out")
     page.click("text=Execute")

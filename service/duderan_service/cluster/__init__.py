@@ -1,0 +1,1 @@
+"""Workers on a dask.distributed cluster. It needs the `cluster` extra."""

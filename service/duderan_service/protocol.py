@@ -1,0 +1,50 @@
+"""uvicorn's fast HTTP/1.1 protocol, mended for requests that offer an upgrade.
+
+Java's HttpClient and `curl --http2` send `Upgrade: h2c`, which a server may ignore (RFC 9110, 7.8). The httptools
+parser takes all after such a head for the new protocol, and so loses the body. uvicorn's other parser is slower.
+"""
+
+import httptools
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+
+class UpgradeIgnoringProtocol(HttpToolsProtocol):
+    """Such a request is parsed a second time, without its `Upgrade` header. Others take the usual path."""
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        try:
+            while data:
+                data = self._parse(data)
+        except httptools.HttpParserError:
+            self.logger.warning("Invalid HTTP request received.")
+            self.send_400_response("Invalid HTTP request received.")
+
+    def on_headers_complete(self) -> None:
+        if not self._offers_upgrade():
+            super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        if not self._offers_upgrade():
+            super().on_message_complete()
+
+    def _parse(self, data: bytes) -> bytes:
+        """Return what is left to parse."""
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as upgrade:
+            if self._offers_upgrade():
+                head = self._head_without_upgrade()
+                self.parser = httptools.HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # as uvicorn sets it
+                return head + data[int(upgrade.args[0]) :]
+        return b""
+
+    def _offers_upgrade(self) -> bool:
+        """The parser says so of CONNECT too, whatever its headers."""
+        return self.parser.should_upgrade() and self.parser.get_method() != b"CONNECT"
+
+    def _head_without_upgrade(self) -> bytes:
+        start = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
+        headers = [b"%s: %s" % (name, value) for name, value in self.headers if name.strip() != b"upgrade"]
+        return b"\r\n".join([start, *headers, b"", b""])
