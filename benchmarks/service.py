@@ -13,7 +13,8 @@ import psutil
 
 from duderan import Scenario
 from duderan_service.wire.writer import snapshot_document
-from duderan_toolkit.client import Client, encode_snapshot
+from duderan_toolkit.client import Client
+from duderan_toolkit.encoding import encode_snapshot
 from duderan_toolkit.loadtest.driver import Load, run_load
 from duderan_toolkit.loadtest.report import summarise
 

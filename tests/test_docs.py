@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from duderan_toolkit.emulator import ns3
-from tests.processes import EXAMPLES, ROOT
+from tests.processes import EXAMPLES, ROOT, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DOCUMENTED_URL = "http://127.0.0.1:8000"
@@ -43,6 +43,7 @@ def anchors(page):
 
 
 @pages_with("sh")
+@slow
 def test_commands_succeed(page, server, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -1,15 +1,16 @@
 import asyncio
+import importlib.util
 import json
+import time
 
 import numpy as np
 import pytest
 
 import duderan
 from duderan_toolkit import AsyncClient, Client, ProblemError, UnreachableError
-from duderan_toolkit.client import encode_snapshot
-from tests.processes import EXAMPLES, MINIMAL, free_port
-
-DENSE = json.loads((EXAMPLES / "dense.json").read_text())
+from duderan_toolkit.encoding import encode_snapshot
+from tests.processes import EXAMPLES, MINIMAL, free_port, needs
+from tests.snapshots import DENSE, assignments
 
 
 def test_network_gets_the_librarys_own_decision(server):
@@ -62,3 +63,47 @@ def test_errors_belong_to_one_tree(server):
         Client("ftp://127.0.0.1")
     assert issubclass(ProblemError, duderan.DuderanError)
     assert issubclass(UnreachableError, duderan.DuderanError)
+
+
+@pytest.mark.parametrize(
+    ("snapshot", "words"),
+    [
+        (EXAMPLES / "minimal.json", r"not \w*Path; give Path\(name\).read_bytes\(\)"),
+        ("minimal.json", "not str"),
+        (None, "not NoneType"),
+        (DENSE | {"channel": {"ul_gain": np.full((2, 2, 3), 1e-5j)}}, r"channel.ul_gain.*abs\(h\)"),
+    ],
+)
+def test_what_is_no_snapshot_is_refused_with_the_cure(snapshot, words):
+    with pytest.raises(duderan.InvalidInputError, match=words):
+        encode_snapshot(snapshot)
+
+
+@pytest.mark.parametrize("loss_db", [np.array([[108, 98], [94, np.nan]]), np.ma.masked_equal([[108, 98], [94, 0]], 0)])
+def test_a_mask_or_nan_is_not_heard(loss_db):
+    body = encode_snapshot(DENSE | {"channel": DENSE["channel"] | {"path_loss_db": loss_db}})
+    assert assignments(body) == assignments(DENSE)
+
+
+@needs(importlib.util.find_spec("pandas"), "pandas")
+@pytest.mark.parametrize("dtype", [float, "Float64", "Int64"])
+def test_data_frames_serve_as_arrays_and_as_lists_of_objects(dtype):
+    import pandas as pd
+
+    loss_db = pd.DataFrame(DENSE["channel"]["path_loss_db"], columns=["tower", "kiosk"], dtype=dtype)
+    stations = pd.DataFrame(DENSE["base_stations"]).assign(max_devices=pd.Series([3, None], dtype=dtype))
+    snapshot = DENSE | {"base_stations": stations, "channel": DENSE["channel"] | {"path_loss_db": loss_db}}
+    assert assignments(encode_snapshot(snapshot)) == assignments(DENSE)
+    assert duderan.Channel.from_dense((2, 2, 1), path_loss_db=loss_db).path_loss_db.tolist() == [108, 98, 94]
+    with pytest.raises(duderan.InvalidInputError, match=r"is_macro\[1\]"):
+        duderan.Stations(pd.Series([True, None], dtype="boolean"))
+
+
+def test_an_idle_connection_is_kept_for_a_minute(server, monkeypatch):
+    def own_port():
+        return client._http.get("/healthz").extensions["network_stream"].get_extra_info("client_addr")
+
+    with Client(server.url) as client:
+        before, now_s = own_port(), time.monotonic()
+        monkeypatch.setattr(time, "monotonic", lambda: now_s + 60)
+        assert own_port() == before

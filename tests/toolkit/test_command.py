@@ -4,7 +4,7 @@ import os
 import pytest
 
 from duderan import Scenario, solve
-from tests.processes import EXAMPLES, MINIMAL, duderan, free_port
+from tests.processes import EXAMPLES, MINIMAL, duderan, free_port, in_process
 
 
 def test_scenario_to_solve_through_a_pipe_a_gzip_file_and_a_controller(server, tmp_path):
@@ -48,3 +48,50 @@ def test_errors_are_one_plain_line(arguments, stdin, status, words):
     output, errors = duderan(*arguments, stdin=stdin, status=status)
     assert (output, errors.count("\n")) == ("", 1)
     assert words in errors
+
+
+@pytest.mark.parametrize("command", ["solve", "evaluate", "emulate --snapshot", "solve --url {url}"])
+def test_errors_name_the_file_and_no_body(capsys, server, tmp_path, command):
+    for content, words in ((b"", " is empty"), (b"{oops", " is not valid JSON"), (b'{"id": "\xe9"}', ": the text is")):
+        (path := tmp_path / "mine.json").write_bytes(content)
+        _, errors = in_process(capsys, *command.format(url=server.url).split(), path, status=2)
+        assert errors.startswith(f"error: {path}{words}")
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--budget-ms=50", "--budget-ms is ignored without --scheme joint"),
+        ("--seed=1 --scheme=cuda", "--seed is ignored without --scheme joint"),
+        ("--power-method=paper --scheme=joint --max-steps=9", "--power-method is ignored without --scheme spa-sm-opa"),
+        ("--scheme=joint --budget-ms=0", "the budget left joint no time to search; raise --budget-ms"),
+        ("--scheme=joint --max-steps=9 --seed=1", None),
+    ],
+)
+def test_an_option_without_effect_gets_a_warning(capsys, flags, warning):
+    _, errors = in_process(capsys, "solve", EXAMPLES / "minimal.json", *flags.split())
+    assert [line for line in errors.splitlines() if "Compiling" not in line] == [f"warning: {warning}"] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("emulate --snapshot in.json --record in.json", "--record: would overwrite in.json, the file of --snapshot"),
+        ("emulate --snapshot in.json --record link.json", "would overwrite in.json"),
+        ("emulate --config in.toml --record in.json", "would overwrite in.json"),
+        ("emulate --config in.toml --record in.toml", "the file of --config"),
+        ("emulate --record out.png --plot out.png", "the file of --record"),
+        ("emulate --plot out.xyz", "--plot: cannot write a .xyz file"),
+        ("loadtest --plot out.xyz", "--plot: cannot write a .xyz file"),
+        ("loadtest --plot in.json/out.png", "in.json is not a folder"),
+        ("loadtest --plot .", "is a folder"),
+        ("loadtest --snapshot in.json --plot link.json", "would overwrite in.json"),
+    ],
+)
+def test_an_output_that_would_fail_or_destroy_is_refused_first(capsys, tmp_path, monkeypatch, command, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.json").write_bytes(MINIMAL)
+    (tmp_path / "link.json").hardlink_to("in.json")
+    (tmp_path / "in.toml").write_text('snapshot = "in.json"')
+    assert words in in_process(capsys, *command.split(), f"--url=127.0.0.1:{free_port()}", status=2)[1]
+    assert ((tmp_path / "in.json").read_bytes(), len(list(tmp_path.iterdir()))) == (MINIMAL, 3)

@@ -8,7 +8,9 @@ from duderan import InvalidInputError
 from duderan_toolkit import Client, ProblemError
 from duderan_toolkit.emulator import loop, recording, world
 from duderan_toolkit.emulator.config import Config, read_toml
-from tests.processes import EXAMPLES, ROOT, duderan
+from duderan_toolkit.emulator.summary import summarise
+from tests.processes import EXAMPLES, ROOT, duderan, free_port, in_process, interrupted
+from tests.snapshots import POSITIONS, changed
 
 STORED = ROOT / "tests/formats/recording-v1.jsonl"
 
@@ -125,6 +127,34 @@ def test_toml_as_windows_saves_it(tmp_path, encoding):
         ('[[outages]]\nstation = "x"\nfrom_step = 1', "outages[0].station"),
     ],
 )
-def test_bad_toml_names_the_key(tmp_path, text, words):
+def test_bad_toml_names_the_key(capsys, tmp_path, text, words):
     (path := tmp_path / "run.toml").write_text(text)
-    assert words in duderan("emulate", "--config", path, status=2)[1]
+    assert words in in_process(capsys, "emulate", "--config", path, status=2)[1]
+
+
+def test_a_run_without_any_decision_is_an_error_and_no_latency_of_0(capsys, server):
+    output, errors = in_process(capsys, "emulate", "--steps=2", "--json", f"--url=127.0.0.1:{free_port()}", status=1)
+    assert json.loads(output)["summary"]["spa-sm-opa"]["realised_latency_s"] is None
+    assert "error: no controller at 127.0.0.1" in errors
+    late = "emulate", "--steps=1", "--deadline-ms=0.1", "--url", server.url
+    assert "no decision for spa-sm-opa came within 0.1 ms" in in_process(capsys, *late, status=1)[1]
+
+
+def test_steps_before_the_first_decision_do_not_lower_the_mean(server):
+    outcomes = [*steps(f"127.0.0.1:{free_port()}", steps=1), *steps(server.url, steps=1, deadline_ms=60_000)]
+    (summary,) = summarise([{"schemes": {"cuda": outcome}} for outcome in outcomes]).values()
+    assert (summary["realised_latency_s"], summary["unserved"]) == (outcomes[1]["realised_latency_s"], 25)
+
+
+def test_warns_of_its_snapshot_as_written(capsys, server, tmp_path):
+    (path := tmp_path / "in.json").write_text(json.dumps(changed(POSITIONS, "/devices/0/links", [])))
+    flags = "--snapshot", path, "--steps=2", "--deadline-ms=60000", "--url", server.url
+    assert in_process(capsys, "emulate", *flags)[1].count("links_hide_positions") == 1
+
+
+def test_ctrl_c_keeps_the_steps_so_far(server, tmp_path):
+    flags = "--steps=1000000", "--json", "--plot", tmp_path / "run.png", "--url", server.url
+    run = json.loads(interrupted("emulate", *flags))
+    assert len(run["steps"]) > 1
+    assert run["summary"]["spa-sm-opa"]["realised_latency_s"] > 0
+    assert (tmp_path / "run.png").exists()

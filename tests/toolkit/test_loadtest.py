@@ -8,7 +8,7 @@ import pytest
 
 from duderan_toolkit.loadtest.driver import Load, Measurements, Sample, run_load
 from duderan_toolkit.loadtest.report import summarise
-from tests.processes import duderan, free_port
+from tests.processes import duderan, free_port, interrupted
 
 
 def test_figures_from_known_samples():
@@ -75,3 +75,10 @@ def test_command_gives_a_table_json_a_plot_and_progress(server, tmp_path):
 
 def test_no_controller_is_an_error():
     assert "no controller answers" in duderan("loadtest", f"--url=127.0.0.1:{free_port()}", status=1)[1]
+
+
+def test_ctrl_c_keeps_the_requests_so_far(server):
+    report = json.loads(interrupted("loadtest", "--url", server.url, "--duration=9999", "--devices=5", "--json"))
+    assert report["decisions"] > 0
+    assert report["throughput_per_s"] == pytest.approx(report["decisions"] / report["elapsed_s"])
+    assert report["elapsed_s"] < 9999

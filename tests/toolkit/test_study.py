@@ -8,7 +8,7 @@ import pytest
 from duderan import Scenario, Scheme, solve
 from duderan_toolkit.study.design import AXES, Design, run_drop
 from duderan_toolkit.study.statistics import estimate_all
-from tests.processes import COMMAND, duderan, wait_for
+from tests.processes import COMMAND, duderan, slow, wait_for
 
 SMALL = "study", "--drops=30", "--values=3,6", "--devices=20", "--joint-steps=50000"
 
@@ -33,6 +33,7 @@ def test_writes_nine_figures_and_a_row_for_each_drop_that_can_be_redrawn(finishe
         )
 
 
+@slow
 def test_resumes_after_an_interruption_to_the_same_result_on_other_workers(finished, tmp_path):
     journal = tmp_path / "progress.jsonl"
     with subprocess.Popen([*COMMAND, *SMALL, "--workers=1", "--out", tmp_path], stderr=subprocess.DEVNULL) as study:
@@ -44,9 +45,18 @@ def test_resumes_after_an_interruption_to_the_same_result_on_other_workers(finis
         assert (tmp_path / table).read_text() == (finished / table).read_text()
 
 
-def test_a_cluster_gives_the_same_result(finished, cluster, tmp_path):
+@slow
+def test_a_cluster_gives_the_same_result_and_its_loss_is_an_error_in_words(finished, cluster, tmp_path):
+    cluster.add_worker("--no-nanny")
     duderan(*SMALL, "--scheduler", cluster.address, "--out", tmp_path / "out")
     assert (tmp_path / "out/drops.csv").read_text() == (finished / "drops.csv").read_text()
+    longer = [*COMMAND, *SMALL, "--drops=500", "--scheduler", cluster.address, "--out", tmp_path / "out"]
+    with subprocess.Popen(longer, stderr=subprocess.PIPE, text=True) as study:
+        next(line for line in study.stderr if "%" in line)
+        cluster.scheduler.kill()
+        errors = study.communicate()[1]
+    assert (study.returncode, "Traceback" in errors) == (1, False), errors
+    assert errors.endswith("error: the scheduler was lost; run the same command again to resume\n")
 
 
 def test_other_settings_do_not_mix_into_a_folder(finished):

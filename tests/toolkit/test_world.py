@@ -6,11 +6,11 @@ from scipy.special import j0
 
 from duderan import Allocation, Scenario
 from duderan_service.wire.reader import read_snapshot
-from duderan_toolkit.client import encode_snapshot
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.propagation import Shadowing
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.world import trace
+from duderan_toolkit.encoding import encode_snapshot
 from tests.processes import EXAMPLES
 
 

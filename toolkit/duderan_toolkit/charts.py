@@ -1,5 +1,6 @@
 """One look for every plot. Colour is never the only cue: each scheme has its own marker and dashes too."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from duderan import Scheme
+from duderan import InvalidInputError, Scheme
 
 # Okabe and Ito's palette, which holds up under every common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
@@ -66,4 +67,18 @@ def save(figure: Figure, path: Path) -> None:
         frameon=False,
     )
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110, format=path.suffix.removeprefix(".") or "png")
+    figure.savefig(path, dpi=110, format=_format(path))
+
+
+def check_format(flag: str, path: Path) -> None:
+    """By drawing a letter, since some of matplotlib's formats need other programs."""
+    figure = Figure(figsize=(0.1, 0.1))
+    figure.text(0, 0, "x")
+    try:
+        figure.savefig(io.BytesIO(), format=_format(path))
+    except Exception:
+        raise InvalidInputError(flag, f"cannot write a {path.suffix} file; use .png, .svg or .pdf") from None
+
+
+def _format(path: Path) -> str:
+    return path.suffix.removeprefix(".") or "png"

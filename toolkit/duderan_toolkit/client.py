@@ -5,22 +5,21 @@ from contextlib import contextmanager
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 import httpx
-import numpy as np
 from pydantic import ValidationError
-from pydantic_core import PydanticSerializationError, to_json
 
-from duderan import DuderanError, InvalidInputError, Network, PowerMethod, Scheme
+from duderan import DuderanError, InvalidInputError, PowerMethod, Scheme
+from duderan_service import limits
 from duderan_service.problems import Problem, ProblemError, shortened
 from duderan_service.settings import is_loopback
-from duderan_service.wire.arrays import pack
 from duderan_service.wire.decision import Decision, Evaluation
-from duderan_service.wire.writer import snapshot_document
+from duderan_toolkit.encoding import Snapshot, encode_snapshot
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 # Longer than the largest budget plus the service's default deadline.
 _TIMEOUT_S = 120.0
+# httpx's own numbers of connections. An idle one is kept until just before the service would close it.
+_LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=limits.KEEP_ALIVE_S - 5)
 
-Snapshot = Mapping[str, Any] | Network | bytes
 Answer = TypeVar("Answer", bound=Decision)
 
 
@@ -42,7 +41,7 @@ class UnreachableError(DuderanError):
 class Client:
     """Keeps its connection open between calls. A refusal raises `ProblemError`.
 
-    A snapshot is a mapping in the API's format, in which any array may be NumPy's; or a `Network`, whose
+    A snapshot is a mapping in the API's format, in which any array may be NumPy's or pandas'; or a `Network`, whose
     stations and devices are then named bs0, bs1, ... and md0, md1, ...; or the bytes of a file.
     """
 
@@ -112,21 +111,6 @@ class AsyncClient:
             return await self._http.send(request)
 
 
-def encode_snapshot(snapshot: Snapshot) -> bytes:
-    """JSON, with the dense channel's NumPy arrays packed."""
-    if isinstance(snapshot, bytes):
-        return snapshot
-    document = snapshot_document(snapshot) if isinstance(snapshot, Network) else dict(snapshot)
-    if isinstance(channel := document.get("channel"), Mapping):
-        document["channel"] = {
-            name: pack(array) if isinstance(array, np.ndarray) else array for name, array in channel.items()
-        }
-    try:
-        return to_json(document, fallback=lambda value: value.tolist())
-    except (AttributeError, PydanticSerializationError) as error:
-        raise InvalidInputError("snapshot", f"cannot be written as JSON: {error}") from None
-
-
 def controller_url(url: str) -> httpx.URL:
     """A bare host and port means plain HTTP."""
     try:
@@ -151,6 +135,7 @@ def _connection(url: str, api_key: str | None, timeout_s: float) -> dict[str, An
         "base_url": base,
         "headers": request_headers(api_key),
         "timeout": timeout_s,
+        "limits": _LIMITS,
         "trust_env": not is_loopback(base.host),
     }
 

@@ -1,12 +1,11 @@
 """`duderan solve` and `duderan evaluate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from duderan import PowerMethod, Scheme
+from duderan import PowerMethod, Scheme, StopReason
 from duderan.schemes import load_kernels
 from duderan_service.jobs import Evaluate, Job, perform
 from duderan_service.wire.decision import Decision, Evaluation, Slot
@@ -14,7 +13,16 @@ from duderan_service.wire.explain import validate
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import read_snapshot
 from duderan_toolkit.cli import flags
-from duderan_toolkit.cli.terminal import explaining_compilation, figure, print_json, print_table, print_warnings, say
+from duderan_toolkit.cli.files import naming, read_file
+from duderan_toolkit.cli.terminal import (
+    explaining_compilation,
+    figure,
+    print_json,
+    print_table,
+    print_warnings,
+    say,
+    warn,
+)
 from duderan_toolkit.client import Client
 
 _File = Annotated[Path, Argument(allow_dash=True, help="A snapshot, which may be gzipped; - is standard input.")]
@@ -45,15 +53,22 @@ def solve(
         "strict": strict,
     }
     options, body = validate(DecisionOptions, query, in_query=True), read_file(file)
-    if url is None:
-        network, _ = read_snapshot(body)  # a bad file is refused before any wait
-        with explaining_compilation():
-            load_kernels(scheme, network.reports is not None)
-        decision = Decision.model_validate_json(perform(Job(options, body), {}))
-    else:
-        with Client(url, api_key=api_key) as client:
-            decision = client.decide(body, **vars(options))
+    flags.warn_of_ignored(options.model_dump(exclude_defaults=True), [scheme])
+    with naming(file):
+        if url is None:
+            network, _ = read_snapshot(body)  # a bad file is refused before any wait
+            with explaining_compilation():
+                load_kernels(scheme, network.reports is not None)
+            decision = Decision.model_validate_json(perform(Job(options, body), {}))
+        else:
+            with Client(url, api_key=api_key) as client:
+                decision = client.decide(body, **vars(options))
     print_warnings(decision.warnings)
+    if not decision.solver.steps and decision.solver.stop_reason in (
+        StopReason.BUDGET,
+        StopReason.PIPELINE_OVER_BUDGET,
+    ):
+        warn("warning: the budget left joint no time to search; raise --budget-ms")
     (print_json if as_json else _print_decision)(decision)
 
 
@@ -65,13 +80,13 @@ def evaluate(
     api_key: flags.ApiKey = None,
 ) -> None:
     """Score a snapshot's own `current` assignments, and list the rules that they break."""
+    body = read_file(file)
     if url is None:
-        body = read_file(file)
-        with explaining_compilation():
+        with naming(file), explaining_compilation():
             evaluation = Evaluation.model_validate_json(perform(Job(Evaluate(strict=strict), body), {}))
     else:
-        with Client(url, api_key=api_key) as client:
-            evaluation = client.evaluate(read_file(file), strict=strict)
+        with naming(file), Client(url, api_key=api_key) as client:
+            evaluation = client.evaluate(body, strict=strict)
     print_warnings(evaluation.warnings)
     if as_json:
         print_json(evaluation)
@@ -84,10 +99,6 @@ def evaluate(
             for violation in evaluation.violations
         ]
         print_table(("device", "way", "rule", "detail"), rows, left=range(4))
-
-
-def read_file(path: Path) -> bytes:
-    return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
 
 
 def _print_decision(decision: Decision) -> None:

@@ -2,14 +2,17 @@
 
 import contextlib
 import itertools
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from duderan import InvalidInputError, Scheme
+from duderan import Scheme
 from duderan_toolkit.cli import flags
+from duderan_toolkit.cli.files import check_outputs, naming
 from duderan_toolkit.cli.terminal import (
+    INTERRUPTED,
     explaining_compilation,
     figure,
     print_json,
@@ -17,6 +20,7 @@ from duderan_toolkit.cli.terminal import (
     print_warnings,
     progress,
     say,
+    warn,
 )
 from duderan_toolkit.client import Client
 from duderan_toolkit.emulator import ns3
@@ -113,16 +117,20 @@ def emulate(
     from duderan_service.server import serving_in_background
     from duderan_toolkit.emulator import loop, recording, summary, world
 
-    if replay is not None and record is not None and replay.resolve() == record.resolve():
-        raise InvalidInputError("--record", "would overwrite the recording that is being replayed")
     recorded, frames = recording.read_recording(replay) if replay else ({}, None)
     config = _merge(recorded, read_toml(config_file) if config_file else {}, given)
-    frames = frames or world.trace(config)
+    flags.warn_of_ignored((name for name in given if name != "seed"), config.schemes)
+    check_outputs(
+        {"--record": record, "--plot": plot},
+        {"--replay": replay, "--config": config_file, "--snapshot": config.snapshot},
+    )
     if config.phy == "ns3":
         ns3.program()
-    first = list(itertools.islice(frames, 1))  # so that a bad scenario is refused before any wait
-    records, warned = [], set[str]()
-    with contextlib.ExitStack() as stack:
+    with naming(config.snapshot) if config.snapshot else contextlib.nullcontext():
+        frames = frames or world.trace(config)
+        first = list(itertools.islice(frames, 1))  # so that a bad scenario is refused before any wait
+    records, warned, is_interrupted = [], set[str](), True
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         write_step = stack.enter_context(recording.recording_to(record, config)) if record else lambda _: None
         with explaining_compilation():
             url = url or stack.enter_context(serving_in_background())
@@ -130,10 +138,15 @@ def emulate(
         show = stack.enter_context(progress(config.steps))
         for step in loop.run(config, itertools.chain(first, frames), client):
             write_step(step)
-            print_warnings({warning.code: warning for warning in step.warnings if warning.code not in warned}.values())
-            warned.update(warning.code for warning in step.warnings)
+            for warning in step.warnings:
+                if warning.code not in warned:
+                    warned.add(warning.code)
+                    print_warnings([warning])
             records.append(step.record)
             show(len(records), f"step {len(records)} of {config.steps}")
+        is_interrupted = False
+    if is_interrupted and not records:
+        raise KeyboardInterrupt
     summaries = summary.summarise(records)
     if as_json:
         print_json(
@@ -143,6 +156,10 @@ def emulate(
         _print_summaries(summaries, len(records), config)
     if plot is not None:
         summary.plot(records, plot)
+    if is_interrupted:
+        warn(f"Interrupted after {len(records)} of {config.steps} steps.")
+        sys.exit(INTERRUPTED)
+    loop.check_decided(records, config, url)
 
 
 def install_ns3() -> None:

@@ -1,10 +1,12 @@
 """Flags that several commands share."""
 
+from collections.abc import Collection, Iterable
 from typing import Annotated
 
 from typer import Option
 
 from duderan import Scheme
+from duderan_toolkit.cli.terminal import warn
 
 ApiKey = Annotated[str | None, Option(envvar="DUDERAN_API_KEY", help="The controller's bearer key, if it has one.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
@@ -22,3 +24,15 @@ SmallCells = Annotated[int, Option(min=0, help="How many small cells.")]
 Subchannels = Annotated[int, Option(min=1, help="How many subchannels in each direction.")]
 StrongestLinks = Annotated[int | None, Option(min=1, help="Each device hears only this many stations.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same draw.")]
+
+_SCHEME_OF = {
+    "power_method": Scheme.SPA_SM_OPA,
+    **dict.fromkeys(("budget_ms", "max_steps", "seed", "handover_cost_s"), Scheme.JOINT),
+}
+
+
+def warn_of_ignored(given: Iterable[str], schemes: Collection[Scheme]) -> None:
+    """`given` names the options that were set."""
+    for name in given:
+        if (scheme := _SCHEME_OF.get(name)) is not None and scheme not in schemes:
+            warn(f"warning: --{name.replace('_', '-')} is ignored without --scheme {scheme}")

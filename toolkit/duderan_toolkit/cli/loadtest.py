@@ -1,5 +1,6 @@
 """`duderan loadtest`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,10 +12,11 @@ from duderan_service.wire.explain import validate
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.writer import snapshot_document
 from duderan_toolkit.cli import flags
-from duderan_toolkit.cli.decide import read_file
+from duderan_toolkit.cli.files import check_outputs, read_file
 from duderan_toolkit.cli.scenario import checked
-from duderan_toolkit.cli.terminal import figure, print_json, print_table, progress, say
-from duderan_toolkit.client import DEFAULT_URL, encode_snapshot
+from duderan_toolkit.cli.terminal import INTERRUPTED, figure, print_json, print_table, progress, say, warn
+from duderan_toolkit.client import DEFAULT_URL
+from duderan_toolkit.encoding import encode_snapshot
 
 if TYPE_CHECKING:
     from duderan_toolkit.loadtest.report import Report
@@ -51,6 +53,8 @@ def loadtest(
     if rate is not None and concurrency is not None:
         raise InvalidInputError("--rate", "cannot be given together with --concurrency")
     options = validate(DecisionOptions, {"scheme": scheme, "budget_ms": budget_ms}, in_query=True)
+    flags.warn_of_ignored(options.model_dump(exclude_defaults=True), [scheme])
+    check_outputs({"--plot": plot}, {"--snapshot": snapshot})
     family = Scenario(
         devices=devices,
         macros=macros,
@@ -76,6 +80,9 @@ def loadtest(
     (print_json if as_json else _print_report)(summary)
     if plot is not None:
         report.plot(measurements, deadline_ms, plot)
+    if measurements.is_interrupted:
+        warn(f"Interrupted after {measurements.elapsed_s:.1f} s. Requests that were still under way are left out.")
+        sys.exit(INTERRUPTED)
 
 
 def _bodies(family: Scenario, seed: int) -> list[bytes]:

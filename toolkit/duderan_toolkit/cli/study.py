@@ -8,15 +8,13 @@ from typing import Annotated
 from typer import Option
 
 from duderan import InvalidInputError, Matching, Radio, Scenario, Scheme, warm_up
-from duderan_service.settings import available_cores
+from duderan_service.cores import available_cores
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.scenario import TABLE_III, checked
-from duderan_toolkit.cli.terminal import explaining_compilation, figure, print_table, progress, say, warn
+from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn
 from duderan_toolkit.study.design import Design, Sweep
 from duderan_toolkit.study.journal import Journal
 from duderan_toolkit.study.statistics import estimate_all
-
-_INTERRUPTED = 130
 
 
 def study(
@@ -74,13 +72,13 @@ def study(
     try:
         with progress(len(missing)) as show:
             for done, (place, rows) in enumerate(
-                runner.run_drops(design, missing, workers or available_cores(), scheduler), 1
+                runner.run_drops(design, missing, workers or available_cores(), scheduler, warn), 1
             ):
                 journal.add(place, rows)
                 show(done, f"{done} of {len(missing)} drops")
     except KeyboardInterrupt:
         warn("Interrupted. Run the same command again to resume.")
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
 
     rows = [row for place in places for row in journal.finished[place]]
     estimates = estimate_all(rows, axis.column)

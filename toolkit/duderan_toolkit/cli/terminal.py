@@ -15,6 +15,8 @@ from rich.text import Text
 
 from duderan_service.wire.decision import InputWarning
 
+INTERRUPTED = 130  # the exit status after Ctrl-C, as shells give it
+
 _COMPILE_NOTE_AFTER_S = 5
 _PLAIN_PROGRESS_PERIOD_S = 2
 _WIDE = 10_000  # a table is never cut or folded to fit

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
@@ -18,11 +18,12 @@ from duderan_service.wire.fields import Id
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import Names
 from duderan_service.wire.writer import snapshot_document
-from duderan_toolkit.client import Client, UnreachableError, encode_snapshot
+from duderan_toolkit.client import Client, UnreachableError
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.emulator.world import Frame
+from duderan_toolkit.encoding import encode_snapshot
 
 Status = Literal["decided", "late", "down"]
 
@@ -84,6 +85,7 @@ def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Ste
         if number == 0:
             holdings = {scheme.value: _initial_holdings(frame) for scheme in config.schemes}
         measured, outcomes, warnings = reporter.measure(frame), {}, []
+        warnings += [InputWarning(**warning._asdict()) for warning in frame.warnings]
         truth = over_fading(frame.network) if config.averages_fading else frame.network
         for scheme in holdings:
             before = _as_allocation(holdings[scheme], frame.names)
@@ -113,6 +115,16 @@ def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Ste
             step=number, time_s=round(number * config.period_s, 9), devices=devices, stations=stations, schemes=outcomes
         )
         yield Step(frame, record, dict(holdings), warnings)
+
+
+def check_decided(records: Sequence[Record], config: Config, url: str | None) -> None:
+    """A run in which a scheme never got a decision has measured nothing of it."""
+    for scheme in config.schemes:
+        statuses = {record["schemes"][scheme]["controller"] for record in records}
+        if "late" in statuses and "decided" not in statuses:
+            raise UnreachableError(f"no decision for {scheme} came within {1000 * deadline_s(config):g} ms")
+        if statuses == {"down"}:
+            raise UnreachableError(f"no controller at {url} gave a decision for {scheme}; is duderan serve running?")
 
 
 def _ask(

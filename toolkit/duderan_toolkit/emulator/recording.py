@@ -13,7 +13,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from duderan import InvalidInputError
-from duderan_service.problems import ProblemError
+from duderan_service.problems import BODY, ProblemError
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.text import parse_json
 from duderan_service.wire.writer import snapshot_document
@@ -27,6 +27,7 @@ _FORMAT, _VERSION = "duderan-recording", 1
 @contextlib.contextmanager
 def recording_to(path: Path, config: Config) -> Iterator[Callable[[Step], None]]:
     """Each line is flushed, so a run that is cut short leaves a recording that plays."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     with gzip.open(path, "wb", compresslevel=1) if path.suffix == ".gz" else path.open("wb") as file:
 
         def write(line: dict[str, Any]) -> None:
@@ -38,7 +39,13 @@ def recording_to(path: Path, config: Config) -> Iterator[Callable[[Step], None]]
                 scheme: [{"device": device, **held._asdict()} for device, held in holdings.items()]
                 for scheme, holdings in step.holdings.items()
             }
-            write({**step.record, "applied": applied, "truth": snapshot_document(*step.frame, gain_dtype=np.float32)})
+            write(
+                {
+                    **step.record,
+                    "applied": applied,
+                    "truth": snapshot_document(step.frame.network, step.frame.names, gain_dtype=np.float32),
+                }
+            )
 
         write(
             {
@@ -87,5 +94,7 @@ def _lines(path: Path) -> Iterator[tuple[int, Any]]:
                             yield number, parse_json(line.encode())
         except EOFError:
             return
-        except (ProblemError, UnicodeDecodeError, zlib.error, gzip.BadGzipFile) as error:
+        except ProblemError as error:
+            raise InvalidInputError(f"{path}, line {number}", str(error).removeprefix(f"{BODY} ")) from None
+        except (UnicodeDecodeError, zlib.error, gzip.BadGzipFile) as error:
             raise InvalidInputError(f"{path}, line {number}", str(error)) from None

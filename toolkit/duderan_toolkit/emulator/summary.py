@@ -1,6 +1,7 @@
 """What a run comes to, in figures and in a plot."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -10,11 +11,14 @@ from duderan_toolkit.emulator.loop import Outcome, Record
 
 
 class Summary(TypedDict):
-    """One scheme. Latencies, power and unserved devices are means over steps; the median is beside the mean."""
+    """One scheme. Latencies, power and unserved devices are means over steps; the median is beside the mean.
+
+    Latencies leave out the steps before the first decision if nobody was served in them, which is no latency of 0.
+    """
 
     predicted_latency_s: float | None
-    realised_latency_s: float
-    median_realised_latency_s: float
+    realised_latency_s: float | None
+    median_realised_latency_s: float | None
     handovers: int
     unserved: float
     ul_power_w: float
@@ -63,12 +67,13 @@ def _by_scheme(records: Sequence[Record]) -> dict[str, list[Outcome]]:
 
 def _summary(outcomes: list[Outcome]) -> Summary:
     predicted_s = [latency_s for outcome in outcomes if (latency_s := outcome["predicted_latency_s"]) is not None]
-    realised_s = [outcome["realised_latency_s"] for outcome in outcomes]
+    measured = dropwhile(lambda outcome: outcome["controller"] != "decided" and not outcome["ul_power_w"], outcomes)
+    realised_s = [outcome["realised_latency_s"] for outcome in measured]
     answered_ms = [outcome["decision_ms"] for outcome in outcomes if outcome["controller"] == "decided"]
     return Summary(
         predicted_latency_s=float(np.mean(predicted_s)) if predicted_s else None,
-        realised_latency_s=float(np.mean(realised_s)),
-        median_realised_latency_s=float(np.median(realised_s)),
+        realised_latency_s=float(np.mean(realised_s)) if realised_s else None,
+        median_realised_latency_s=float(np.median(realised_s)) if realised_s else None,
         handovers=sum(outcome["handovers"] for outcome in outcomes),
         unserved=float(np.mean([outcome["unserved"] for outcome in outcomes])),
         ul_power_w=float(np.mean([outcome["ul_power_w"] for outcome in outcomes])),

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from duderan import Channel, Devices, InvalidInputError, Network, Radio, Scenario, Stations
+from duderan import Channel, Devices, InputWarning, InvalidInputError, Network, Radio, Scenario, Stations
 from duderan.arrays import Bools, Floats, Ints
 from duderan.channel import distances_m
 from duderan.scenario import draw_tasks
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
-from duderan_service.wire.reader import Names, read_snapshot
+from duderan_service.wire.reader import Names, network_in, snapshot_of
+from duderan_service.wire.text import parse_json
+from duderan_service.wire.warnings import warnings_for
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
 
@@ -26,6 +28,7 @@ class Frame(NamedTuple):
 
     network: Network
     names: Names
+    warnings: tuple[InputWarning, ...] = ()  # about the snapshot that the run starts from, as it was written
 
 
 class _Crowd(NamedTuple):
@@ -54,7 +57,7 @@ def trace(config: Config) -> Iterator[Frame]:
 class _World:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._start, self._names, self._bounds_m = _starting_point(config)
+        (self._start, self._names, self._warnings), self._bounds_m = _starting_point(config)
         # A stream each, so that switching one process off leaves the others as they were.
         self._rngs = dict(
             zip(
@@ -103,9 +106,8 @@ class _World:
             locked=None,
             reports=None,
         )
-        return Frame(
-            network, Names([self._names.stations[index] for index in up.tolist()], crowd.ids.tolist(), f"step-{step}")
-        )
+        names = Names([self._names.stations[index] for index in up.tolist()], crowd.ids.tolist(), f"step-{step}")
+        return Frame(network, names, () if step else self._warnings)
 
     def _first_crowd(self) -> _Crowd:
         devices, channel, (count, stations, subchannels) = (self._start.devices, self._start.channel, self._start.shape)
@@ -185,7 +187,7 @@ class _World:
         return known.index(name)
 
 
-def _starting_point(config: Config) -> tuple[Network, Names, Floats]:
+def _starting_point(config: Config) -> tuple[Frame, Floats]:
     """With the lower and upper corners of the area that devices stay in."""
     if config.snapshot is None:
         radio = Radio(**config.radio_overrides())
@@ -199,8 +201,9 @@ def _starting_point(config: Config) -> tuple[Network, Names, Floats]:
             radio=radio,
         )
         network = scenario.generate(config.seed)
-        return network, Names.numbered(network), np.array([[0, 0], [scenario.side_m] * 2])
-    network, names = read_snapshot(config.snapshot.read_bytes())
+        return Frame(network, Names.numbered(network)), np.array([[0, 0], [scenario.side_m] * 2])
+    snapshot = snapshot_of(parse_json(config.snapshot.read_bytes()))
+    network, names = network_in(snapshot)
     check_size(*network.shape)
     points_m = np.vstack(
         [
@@ -209,7 +212,7 @@ def _starting_point(config: Config) -> tuple[Network, Names, Floats]:
         ]
     )
     bounds_m = np.array([points_m.min(axis=0, initial=np.inf), points_m.max(axis=0, initial=-np.inf)])[:, :2]
-    return network, names, bounds_m
+    return Frame(network, names, warnings_for(snapshot, network)), bounds_m
 
 
 def _only(stations: Stations, kept: Ints) -> Stations:

@@ -43,20 +43,28 @@ class Measurements:
     decisions: list[Sample] = field(default_factory=list)
     health: list[Sample] = field(default_factory=list)
     elapsed_s: float = 0.0
+    is_interrupted: bool = False
 
 
 def run_load(load: Load, on_progress: Callable[[Measurements], None] = lambda _: None) -> Measurements:
+    """Ctrl-C ends it early with what has been measured, if that is anything."""
+    measurements = Measurements()
     # A full collection over the imported libraries stalls this process for 50 ms, which would count as latency.
     gc.freeze()
     try:
-        return asyncio.run(_run(load, on_progress))
+        asyncio.run(_run(load, measurements, on_progress))
+    except KeyboardInterrupt:
+        if not measurements.decisions:
+            raise
+        measurements.is_interrupted = True
     finally:
         gc.unfreeze()
+    return measurements
 
 
-async def _run(load: Load, on_progress: Callable[[Measurements], None]) -> Measurements:
+async def _run(load: Load, measurements: Measurements, on_progress: Callable[[Measurements], None]) -> None:
     async with _session(load) as session, _session(load) as probe_session:
-        run = _Run(load, session, probe_session)
+        run = _Run(load, measurements, session, probe_session)
         await run.warm_up()
         side_tasks = [
             asyncio.create_task(run.repeat(_PROBE_PERIOD_S, run.probe)),
@@ -65,11 +73,11 @@ async def _run(load: Load, on_progress: Callable[[Measurements], None]) -> Measu
         try:
             await (run.closed_loop() if load.rate_per_s is None else run.open_loop(load.rate_per_s))
         finally:
+            measurements.elapsed_s = run.now_s()
             for task in side_tasks:
                 task.cancel()
         await run.report(on_progress)
-        run.measurements.elapsed_s = max(run.now_s(), load.duration_s)
-        return run.measurements
+        measurements.elapsed_s = max(run.now_s(), load.duration_s)
 
 
 def _session(load: Load) -> aiohttp.ClientSession:
@@ -82,14 +90,20 @@ def _session(load: Load) -> aiohttp.ClientSession:
 
 
 class _Run:
-    def __init__(self, load: Load, session: aiohttp.ClientSession, probe_session: aiohttp.ClientSession) -> None:
+    def __init__(
+        self,
+        load: Load,
+        measurements: Measurements,
+        session: aiohttp.ClientSession,
+        probe_session: aiohttp.ClientSession,
+    ) -> None:
         self._load, self._session, self._probe_session = load, session, probe_session
         url = controller_url(load.url)
         self._base = str(url).rstrip("/")
         self._decisions = str(controller_url(f"{self._base}/v1/decisions").copy_with(params=load.query))
         self._bodies: Iterator[bytes] = itertools.cycle(load.bodies)
         self._started_s = time.perf_counter()
-        self.measurements = Measurements()
+        self.measurements = measurements
 
     def now_s(self) -> float:
         return time.perf_counter() - self._started_s
