@@ -9,7 +9,7 @@ serve: $(VENV)/.installed
 	$(BIN)/duderan serve $(ARGS)
 
 # Compiling first keeps the test processes from each doing it.
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q solver service toolkit
 	$(BIN)/duderan compile
 	$(BIN)/pytest -q -n 2 $(ARGS)
@@ -33,6 +33,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
+$(VENV)/.installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	touch $(VENV)/.installed $@
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $(VENV)/.installed $@
+	touch $(VENV)/.installed $(VENV)/.installed-test $@
