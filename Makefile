@@ -2,17 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint openapi clean
+.PHONY: serve test kernels lint openapi clean
 
-serve: $(VENV)/.installed
-	$(BIN)/duderan compile
+serve: kernels
 	$(BIN)/duderan serve $(ARGS)
 
-# Compiling first keeps the test processes from each doing it.
-test: $(VENV)/.installed-test
+# Compiling first keeps the test processes from each doing it. It takes one core, so the test tools install beside it.
+test: $(VENV)/.installed
+	$(MAKE) --no-print-directory --jobs 2 kernels $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q solver service toolkit
-	$(BIN)/duderan compile
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+kernels: $(VENV)/.installed
+	$(BIN)/duderan compile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -39,6 +39,7 @@ def existing(path):
         path.unlink()
 
 
+@slow
 def test_real_decisions_through_a_scheduler_that_stalls_and_then_goes(cluster, connect, server, background):
     cluster.add_worker("--no-nanny")
     remote = connect(1)

@@ -114,6 +114,7 @@ def test_a_request_that_kills_two_workers_is_not_tried_a_third_time(start_server
     assert server.decide().status_code == 200
 
 
+@slow
 def test_a_stuck_solve_ends_in_504_and_its_worker_is_replaced(start_server):
     server = start_server("--workers=1", "--deadline-s=2")
     (worker,) = server.workers()
@@ -123,6 +124,7 @@ def test_a_stuck_solve_ends_in_504_and_its_worker_is_replaced(start_server):
     assert server.decide().status_code == 200
 
 
+@slow
 def test_work_for_a_client_that_has_gone_is_dropped(start_server, background):
     server = start_server("--workers=1")
     (worker,) = server.workers()
@@ -154,6 +156,7 @@ def test_sigterm_finishes_accepted_requests_and_leaves_no_process(start_server, 
     assert is_gone(worker)
 
 
+@slow
 def test_a_server_killed_outright_leaves_no_worker(start_server, background):
     server = start_server("--workers=1")
     (worker,) = server.workers()
@@ -210,6 +213,7 @@ def test_bad_settings_and_a_taken_port_are_explained(server):
     assert "cannot listen" in run_command("serve", f"--port={httpx.URL(server.url).port}", status=1)[1]
 
 
+@slow
 def test_starts_from_a_read_only_install_with_no_home(start_server):
     with tempfile.TemporaryDirectory() as scratch:
         install, temporary = Path(scratch) / "install", Path(scratch) / "tmp"

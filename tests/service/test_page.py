@@ -10,7 +10,7 @@ from duderan.channel import distances_m
 from duderan.measurement import over_fading, realistic_report
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
-from tests.processes import EXAMPLES, needs
+from tests.processes import EXAMPLES, needs, slow
 from tests.snapshots import POSITIONS, changed
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -72,6 +72,7 @@ def test_shows_what_the_solver_decides(page, server):
 
 
 @pytest.mark.parametrize("form", [Form.PACKED, Form.LINKS])
+@slow
 def test_play_moves_devices_and_their_channel_and_passes_the_last_decision(page, server, form):
     scenario = duderan.Scenario(devices=7, shadowing_db=0, strongest_links=2 if form is Form.LINKS else None)
     page.goto(server.url)
@@ -92,6 +93,7 @@ def test_play_moves_devices_and_their_channel_and_passes_the_last_decision(page,
     expect(page.locator("#error")).to_be_hidden()
 
 
+@slow
 def test_snapshot_without_positions_and_with_markup_in_its_ids(page, server):
     text = (
         (EXAMPLES / "running.json")
@@ -112,6 +114,7 @@ def test_snapshot_without_positions_and_with_markup_in_its_ids(page, server):
     assert page.title() == "Duderan"
 
 
+@slow
 def test_the_report_switch_sets_predicted_beside_realised_latency(page, server):
     truth = duderan.Scenario(small_cells=10).generate(0)
     report = realistic_report(truth, 0, cells=4)
@@ -131,6 +134,7 @@ def test_the_report_switch_sets_predicted_beside_realised_latency(page, server):
     expect(page.locator("select[name=cells]")).to_be_disabled()
 
 
+@slow
 def test_empty_network_and_errors_in_words(page, server):
     page.goto(server.url)
     drop(page, {"base_stations": [], "devices": []})
@@ -143,6 +147,7 @@ def test_empty_network_and_errors_in_words(page, server):
     expect(page.locator("#error")).to_contain_text("cannot be reached")
 
 
+@slow
 def test_asks_for_the_key(page, start_server):
     page.goto(start_server("--workers=1", "--api-key=s3cret").url)
     for key, words in (("wrong", "Enter the controller's key"), ("s3cret", "did not accept")):
@@ -153,6 +158,7 @@ def test_asks_for_the_key(page, start_server):
     expect(page.locator("#error")).to_be_hidden()
 
 
+@slow
 def test_says_when_joint_had_no_time_and_warns_of_the_file_as_written(page, server):
     page.goto(server.url)
     page.fill("input[name=budget_ms]", "0")
@@ -165,6 +171,7 @@ def test_says_when_joint_had_no_time_and_warns_of_the_file_as_written(page, serv
     expect(page.locator("#warnings")).to_contain_text("/devices/0/links: the empty links hide the positions")
 
 
+@slow
 def test_interactive_docs_work_offline_and_behind_a_prefix(page, server):
     def proxy(route):
         """It serves nothing outside its prefix, and strips that."""

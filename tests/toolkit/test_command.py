@@ -1,3 +1,4 @@
+import io
 import json
 import os
 
@@ -44,8 +45,9 @@ def test_evaluate_lists_broken_rules(server):
     ],
     ids=range(5),
 )
-def test_errors_are_one_plain_line(arguments, stdin, status, words):
-    output, errors = duderan(*arguments, stdin=stdin, status=status)
+def test_errors_are_one_plain_line(capsys, monkeypatch, arguments, stdin, status, words):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(stdin)))
+    output, errors = in_process(capsys, *arguments, status=status)
     assert (output, errors.count("\n")) == ("", 1)
     assert words in errors
 

@@ -9,7 +9,7 @@ from duderan_toolkit import Client, ProblemError
 from duderan_toolkit.emulator import loop, recording, world
 from duderan_toolkit.emulator.config import Config, read_toml
 from duderan_toolkit.emulator.summary import summarise
-from tests.processes import EXAMPLES, ROOT, duderan, free_port, in_process, interrupted
+from tests.processes import EXAMPLES, ROOT, duderan, free_port, in_process, interrupted, slow
 from tests.snapshots import POSITIONS, changed
 
 STORED = ROOT / "tests/formats/recording-v1.jsonl"
@@ -46,6 +46,7 @@ def test_a_handover_cost_and_warm_starts_cut_handovers(server):
     assert latency < 1.03
 
 
+@slow
 def test_keeps_the_last_decision_while_the_controller_is_late_or_down(start_server):
     server = start_server("--workers=1")
     run = steps(server.url, steps=3, speed_mps=0, mean_stay_s=0, deadline_ms=3000)
@@ -64,6 +65,7 @@ def test_a_refusal_that_will_not_mend_ends_the_run(server):
         next(steps(f"{server.url}/wrong"))
 
 
+@slow
 def test_command_starts_its_own_controller_and_a_replay_repeats_the_run(server, tmp_path):
     path, flags = tmp_path / "run.jsonl.gz", ["--config", EXAMPLES / "outage.toml", "--steps=27", "--deadline-ms=60000"]
     run = json.loads(duderan("emulate", *flags, "--json", "--record", path, "--plot", tmp_path / "run.png")[0])
@@ -152,6 +154,7 @@ def test_warns_of_its_snapshot_as_written(capsys, server, tmp_path):
     assert in_process(capsys, "emulate", *flags)[1].count("links_hide_positions") == 1
 
 
+@slow
 def test_ctrl_c_keeps_the_steps_so_far(server, tmp_path):
     flags = "--steps=1000000", "--json", "--plot", tmp_path / "run.png", "--url", server.url
     run = json.loads(interrupted("emulate", *flags))

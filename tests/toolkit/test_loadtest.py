@@ -8,7 +8,7 @@ import pytest
 
 from duderan_toolkit.loadtest.driver import Load, Measurements, Sample, run_load
 from duderan_toolkit.loadtest.report import summarise
-from tests.processes import duderan, free_port, interrupted
+from tests.processes import duderan, free_port, interrupted, slow
 
 
 def test_figures_from_known_samples():
@@ -77,6 +77,7 @@ def test_no_controller_is_an_error():
     assert "no controller answers" in duderan("loadtest", f"--url=127.0.0.1:{free_port()}", status=1)[1]
 
 
+@slow
 def test_ctrl_c_keeps_the_requests_so_far(server):
     report = json.loads(interrupted("loadtest", "--url", server.url, "--duration=9999", "--devices=5", "--json"))
     assert report["decisions"] > 0
