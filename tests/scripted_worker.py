@@ -1,8 +1,10 @@
-"""A Dask preload. Its worker loads no kernels, and misbehaves as a job's body or a file in its folder says."""
+"""A Dask preload. Its worker loads no kernels, and misbehaves as its name, a job or a file in its folder says."""
 
 import os
 import time
 from pathlib import Path
+
+from distributed import versions
 
 from duderan_service import jobs
 
@@ -32,3 +34,6 @@ def run_job(job):
 def dask_setup(worker):
     global NAME
     NAME, jobs.warm_up, jobs.run_job = worker.name, warm_up, run_job
+    if NAME == "outdated":
+        real = versions.get_package_info
+        versions.get_package_info = lambda names: real(names) | {"dask": "2020.12.0"}

@@ -161,7 +161,7 @@ def test_without_a_scheduler_it_is_alive_but_not_ready(start_server):
 @slow
 def test_a_mismatch_of_dask_versions_is_logged_and_named_by_the_probe(scripted, start_server, cluster, tmp_path):
     (tmp_path / "broken").touch()
-    scripted("a", "--no-nanny", "--preload=import dask; dask.__version__ = '2020.12.0'")
+    scripted("outdated", "--no-nanny")
     remote = start_server(f"--scheduler={cluster.address}", wait=False)
     words = f"the scheduler has {dask.__version__}, a worker has 2020.12.0"
     wait_for(lambda: words in remote.http.get("/readyz").text)
