@@ -15,8 +15,7 @@ from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
 from duderan_service.wire.options import DecisionOptions, EvaluationOptions
-from duderan_service.wire.reader import Names, network_in, pointing_at_devices, snapshot_of
-from duderan_service.wire.text import parse_json
+from duderan_service.wire.reader import Names, network_in, parse_snapshot, pointing_at_devices
 from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import snapshot_document
 
@@ -96,7 +95,7 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
 
     if isinstance(order, Generate):
         return _generate(order)
-    snapshot = snapshot_of(parse_json(job.body, job.charset))
+    snapshot = parse_snapshot(job.body, job.charset)
     network, names = network_in(snapshot)
     lap("parse")
     if isinstance(order, Normalise):

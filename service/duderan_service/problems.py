@@ -47,17 +47,6 @@ class ProblemError(DuderanError):
     def __str__(self) -> str:
         return self.problem.detail
 
-    def about_file(self, name: str) -> "ProblemError":
-        """The same refusal, for a caller who gave a file where the service saw a request's body."""
-
-        def renamed(detail: str) -> str:
-            if detail.startswith(f"{BODY} "):
-                return name + detail.removeprefix(BODY)
-            return f"{name}: {detail}" if self.problem.status == HTTPStatus.BAD_REQUEST else detail
-
-        faults = [fault.model_copy(update={"detail": renamed(fault.detail)}) for fault in self.problem.errors]
-        return ProblemError(self.problem.model_copy(update={"detail": renamed(self.problem.detail), "errors": faults}))
-
     def body(self) -> bytes:
         return self.problem.model_dump_json(exclude_none=True).encode()
 

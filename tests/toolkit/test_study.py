@@ -47,7 +47,8 @@ def test_resumes_after_an_interruption_to_the_same_result_on_other_workers(finis
 
 @slow
 def test_a_cluster_gives_the_same_result_and_its_loss_is_an_error_in_words(finished, cluster, tmp_path):
-    cluster.add_worker("--no-nanny")
+    for _ in range(2):
+        cluster.add_worker("--no-nanny")
     duderan(*SMALL, "--scheduler", cluster.address, "--out", tmp_path / "out")
     assert (tmp_path / "out/drops.csv").read_text() == (finished / "drops.csv").read_text()
     longer = [*COMMAND, *SMALL, "--drops=500", "--scheduler", cluster.address, "--out", tmp_path / "out"]

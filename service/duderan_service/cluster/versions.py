@@ -19,10 +19,10 @@ async def find_mismatch(address: str) -> str | None:
             places.append(("the scheduler", await scheduler.versions()))
             workers = await scheduler.broadcast(msg={"op": "versions"}, on_error="ignore")
             places += [("a worker", about) for about in workers.values()]
-    return describe_mismatch(places)
+    return _describe_mismatch(places)
 
 
-def describe_mismatch(places: list[tuple[str, Any]]) -> str | None:
+def _describe_mismatch(places: list[tuple[str, Any]]) -> str | None:
     for package in _MUST_MATCH:
         found = dict.fromkeys((place, about["packages"].get(package)) for place, about in places)
         if len({version for _, version in found}) > 1:

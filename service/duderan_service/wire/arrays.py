@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 from duderan.array_input import first_index
 from duderan.arrays import Floats
 from duderan_service.problems import Path, ProblemError, refusal
-from duderan_service.wire.dialects import validate_any_dialect, with_all_axes
+from duderan_service.wire.dialects import PLAIN_NUMBERS, validate_any_dialect, with_all_axes
 from duderan_service.wire.explain import must_be, not_finite
 from duderan_service.wire.snapshot import PackedArray
 
 # The name and length of each axis.
 Axes = tuple[tuple[str, int], ...]
-
-_PLAIN_NUMBERS = {float, int, type(None)}
 
 
 def pack(array: NDArray[Any]) -> dict[str, Any]:
@@ -120,7 +118,7 @@ def _from_nested(value: Any, axes: Axes, path: Path, not_heard: float) -> Floats
 
 def _as_numbers(items: list[Any], shape: tuple[int, ...], path: Path) -> Floats:
     """NaN for null."""
-    if set(map(type, items)) <= _PLAIN_NUMBERS:
+    if set(map(type, items)) <= PLAIN_NUMBERS:
         try:
             return np.array(items, np.float64)
         except OverflowError:

@@ -16,7 +16,7 @@ from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.arrays import Axes, index_as_written, read_array
 from duderan_service.wire.dialects import is_unset
-from duderan_service.wire.explain import describe, suggestion
+from duderan_service.wire.explain import unknown_station
 
 _GAINS = ("ul_gain", "dl_gain")
 
@@ -115,8 +115,7 @@ def _from_links(
     stations = [station_index.get(str(link.bs), -1) for _, link in links]
     if -1 in stations:
         path, link = links[stations.index(-1)]
-        detail = f"{describe(link.bs)} is not among base_stations{suggestion(str(link.bs), station_index)}"
-        raise refusal(422, detail, (*path, "bs"))
+        raise refusal(422, unknown_station(link.bs, station_index), (*path, "bs"))
     loss_db, is_rsrp = _link_losses_db(links, reference_dbm[stations])
     ul_gain = _link_gains(links, "ul_gain", shape[2])
     for index in np.flatnonzero(np.isnan(loss_db)).tolist():
@@ -155,8 +154,11 @@ def _link_losses_db(links: Sequence[tuple[Path, wire.Link]], reference_dbm: Floa
 
 def _link_gains(links: Sequence[tuple[Path, wire.Link]], name: str, subchannels: int) -> Floats | None:
     """A row for each link, of NaN where it gives none; None if no link gives any."""
-    given = [(index, value) for index, (_, link) in enumerate(links) if (value := getattr(link, name)) is not None]
-    given = [(index, value) for index, value in given if not is_unset(value)]
+    given = [
+        (index, value)
+        for index, (_, link) in enumerate(links)
+        if (value := getattr(link, name)) is not None and not is_unset(value)  # most are None, and need no call
+    ]
     if not given:
         return None
     gains = np.full((len(links), subchannels), np.nan)

@@ -5,16 +5,15 @@ Only a document that fails as it stands is rewritten, so the usual request pays 
 
 import functools
 from types import NoneType, UnionType
-from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from duderan_service import limits
 from duderan_service.problems import Path
-from duderan_service.wire.explain import refusal_of, validate
+from duderan_service.wire.explain import Model, refusal_of, validate
 
-Model = TypeVar("Model", bound=BaseModel)
-
+PLAIN_NUMBERS = {float, int, NoneType}
 _R_MISSING = "NA"
 
 
@@ -54,7 +53,7 @@ def with_all_axes(value: Any, shape: tuple[int, ...]) -> Any:
         return None
     if not isinstance(value, list) or len(value) != shape[0]:
         raise ValueError(shape)
-    if len(shape) == 1 and set(map(type, value)) <= {int, float, NoneType}:
+    if len(shape) == 1 and set(map(type, value)) <= PLAIN_NUMBERS:
         return value  # many times faster than the line below
     return [with_all_axes(item, shape[1:]) for item in value]
 

@@ -75,6 +75,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {describe(options[close[0]])}?" if close else ""
 
 
+def unknown_station(name: str | int, known: Iterable[str]) -> str:
+    return f"{describe(name)} is not among base_stations{suggestion(str(name), known)}"
+
+
 def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
     kind, value, context = detail["type"], detail["input"], detail.get("ctx", {})
     if isinstance(value, float) and not math.isfinite(value) and kind in ("out_of_range", "not_an_integer"):

@@ -43,16 +43,17 @@ class Names(NamedTuple):
 
 def read_snapshot(body: bytes, charset: str | None = None) -> tuple[Network, Names]:
     """Raises `ProblemError`, which points at the field."""
-    return network_of(parse_json(body, charset))
+    return network_in(parse_snapshot(body, charset))
 
 
 def network_of(document: Any) -> tuple[Network, Names]:
     """From a snapshot that is already parsed."""
-    return network_in(snapshot_of(document))
+    return network_in(validate_any_dialect(wire.Snapshot, document))
 
 
-def snapshot_of(document: Any) -> wire.Snapshot:
-    return validate_any_dialect(wire.Snapshot, document)
+def parse_snapshot(body: bytes, charset: str | None = None) -> wire.Snapshot:
+    """As it was written, which warnings point into."""
+    return validate_any_dialect(wire.Snapshot, parse_json(body, charset))
 
 
 def network_in(snapshot: wire.Snapshot) -> tuple[Network, Names]:

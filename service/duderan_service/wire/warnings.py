@@ -9,7 +9,7 @@ from duderan_service.wire import snapshot as wire
 from duderan_service.wire.arrays import index_as_written
 from duderan_service.wire.channels import dense_arrays, has_links, has_positions
 from duderan_service.wire.dialects import is_unset
-from duderan_service.wire.explain import describe, suggestion
+from duderan_service.wire.explain import unknown_station
 
 
 def warnings_for(
@@ -49,9 +49,8 @@ def _as_written(snapshot: wire.Snapshot, network: Network, warning: InputWarning
             return warning._replace(pointer=pointer(_channel_path(snapshot, network, name, int(device), int(station))))
         case ["devices", device, "current", way, "bs"]:
             named = getattr(snapshot.devices[int(device)].current, way).bs
-            meant = suggestion(str(named), (str(station.id) for station in snapshot.base_stations))
-            detail = f"the lock is dropped, because {describe(named)} is not among base_stations{meant}"
-            return warning._replace(detail=detail)
+            cause = unknown_station(named, (str(station.id) for station in snapshot.base_stations))
+            return warning._replace(detail=f"the lock is dropped, because {cause}")
     return warning
 
 

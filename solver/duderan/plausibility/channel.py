@@ -66,9 +66,10 @@ def _zero_gains(network: Network, name: str, gain: Floats) -> Iterator[InputWarn
         else network.stations.max_power_dbm[channel.station] - 10 * np.log10(radio.subchannels)
     )
     is_usable = power_dbm - channel.path_loss_db - dbm_from_watts(np.array(radio.noise_w)) >= radio.min_snr_db
-    is_below_all = gain_from_loss(channel.path_loss_db) < gain.min(where=~is_zero, initial=np.inf)
+    flat_gain = gain_from_loss(channel.path_loss_db)
+    is_below_all = flat_gain < gain.min(where=~is_zero, initial=np.inf)
     # A path loss that came from the gains is below them all if some are 0 by design.
-    is_below_all &= ~np.isclose(gain.mean(axis=1), gain_from_loss(channel.path_loss_db), rtol=1e-9, atol=0)
+    is_below_all &= ~np.isclose(gain.mean(axis=1), flat_gain, rtol=1e-9, atol=0)
     if (is_lost := is_usable & (is_zero.all(axis=1) | (is_below_all & is_zero.any(axis=1)))).any():
         yield InputWarning(
             "gain_rounded_to_zero",

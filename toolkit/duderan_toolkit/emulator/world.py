@@ -14,8 +14,7 @@ from duderan.channel import distances_m
 from duderan.scenario import draw_tasks
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
-from duderan_service.wire.reader import Names, network_in, snapshot_of
-from duderan_service.wire.text import parse_json
+from duderan_service.wire.reader import Names, network_in, parse_snapshot
 from duderan_service.wire.warnings import warnings_for
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
@@ -202,7 +201,7 @@ def _starting_point(config: Config) -> tuple[Frame, Floats]:
         )
         network = scenario.generate(config.seed)
         return Frame(network, Names.numbered(network)), np.array([[0, 0], [scenario.side_m] * 2])
-    snapshot = snapshot_of(parse_json(config.snapshot.read_bytes()))
+    snapshot = parse_snapshot(config.snapshot.read_bytes())
     network, names = network_in(snapshot)
     check_size(*network.shape)
     points_m = np.vstack(
