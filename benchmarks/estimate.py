@@ -9,7 +9,7 @@ from pydantic_core import to_json
 
 import duderan
 from duderan.estimate import likely, path_losses
-from duderan.measurement import over_fading, realistic_report
+from duderan.scenarios.measurement import over_fading, realistic_report
 from duderan_service.jobs import Job, perform
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.writer import snapshot_document

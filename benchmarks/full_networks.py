@@ -6,8 +6,8 @@ from unittest import mock
 import numpy as np
 
 import duderan
-from duderan import admission
-from duderan.association import Association
+from duderan.admission import policy
+from duderan.paper.association import Association
 
 SEEDS = range(20)
 SCHEMES = ("cuda", "spa-sm-opa", "joint")
@@ -34,7 +34,7 @@ if __name__ == "__main__":
         )
         networks = [family.generate(seed) for seed in SEEDS]
         by_cost = np.array([measure(network) for network in networks])
-        with mock.patch.object(admission, "_cheapest_first", lambda *given: given[-1]):
+        with mock.patch.object(policy, "_cheapest_first", lambda *given: given[-1]):
             by_rsrp = np.array([measure(network) for network in networks])
         ratios = by_cost / by_rsrp
         print(f"{devices} x {macros + small_cells} x {subchannels}; fewer served in {(ratios[:, -2] < 1).sum()}")

@@ -8,10 +8,10 @@ import time
 import numpy as np
 
 import duderan
-from duderan.association import Association
-from duderan.kernels.swaps import swap_until_stable
-from duderan.paper_power import PowerProblem, rounds
-from duderan.power import PowerAllocator, every_subchannel
+from duderan.paper.association import Association
+from duderan.paper.cvxpy_power import PowerProblem, rounds
+from duderan.paper.swaps import swap_until_stable
+from duderan.power.allocator import PowerAllocator, every_subchannel
 
 SIZES = {
     "50 x 11 x 25": duderan.Scenario(small_cells=10),

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic_core import to_json
 
 import duderan
-from duderan.measurement import REALISTIC_CELLS, over_fading, realistic_report
-from duderan.ranges import Range
+from duderan.model.ranges import Range
+from duderan.scenarios.measurement import REALISTIC_CELLS, over_fading, realistic_report
 from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within

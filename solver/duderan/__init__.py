@@ -8,19 +8,19 @@
 The names exported here are the library's stable interface.
 """
 
-from duderan.allocation import Allocation
 from duderan.audit import Audit, Rule, Violation, evaluate
-from duderan.channel import Channel
 from duderan.errors import DuderanError, InvalidInputError, SolverError
-from duderan.evaluation import Evaluation, UnservedReason
-from duderan.network import Network
-from duderan.nodes import Devices, Stations
-from duderan.parameters import Matching, Radio, Reports
+from duderan.model.allocation import Allocation
+from duderan.model.channel import Channel
+from duderan.model.evaluation import Evaluation, UnservedReason
+from duderan.model.network import Network
+from duderan.model.nodes import Devices, Stations
+from duderan.model.parameters import Matching, Radio, Reports
+from duderan.model.solution import Scheme, Solution, StopReason
 from duderan.plausibility import InputWarning
-from duderan.power import PowerMethod
-from duderan.scenario import Scenario
+from duderan.power.allocator import PowerMethod
+from duderan.scenarios.generator import Scenario
 from duderan.schemes import solve, warm_up
-from duderan.solution import Scheme, Solution, StopReason
 
 __version__ = "1.0.0"
 

@@ -7,18 +7,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from duderan.allocation import NO_STATION, Allocation
-from duderan.array_input import check_shape
+from duderan.admission.feasibility import admit, find_covered
 from duderan.arrays import Bools, Floats, Ints
-from duderan.evaluation import Evaluation, UnservedReason
-from duderan.kernels.admission import admit, find_covered
-from duderan.kernels.model import Links, Problem
-from duderan.network import Network, check_network
-from duderan.plan import Plan
+from duderan.model.allocation import NO_STATION, Allocation
+from duderan.model.array_input import check_shape
+from duderan.model.evaluation import Evaluation, UnservedReason
+from duderan.model.network import Network, check_network
+from duderan.model.ranges import check_type, exact
 from duderan.plausibility import InputWarning, find_warnings
-from duderan.problem import build_problem, free_slots
-from duderan.ranges import check_type, exact
-from duderan.running import is_index, resume, usable_slots
+from duderan.problem.build import build_problem, free_slots
+from duderan.problem.links import Links, Problem
+from duderan.problem.plan import Plan
+from duderan.problem.running import is_index, resume, usable_slots
 from duderan.units import db_from_ratio, watts_from_dbm
 
 # Below this SNR a slot counts as silent, and its latency as too long to state.

@@ -7,20 +7,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from duderan.allocation import Allocation
-from duderan.association import Association
 from duderan.errors import InvalidInputError
-from duderan.evaluation import Evaluation, UnservedReason
-from duderan.kernels.power.allocate import trim_powers
-from duderan.measurement import realistic_report
-from duderan.network import Network, check_network
-from duderan.nodes import Stations
-from duderan.pipeline import Result, run_paper_scheme
+from duderan.joint.search import SearchOptions, search
+from duderan.model.allocation import Allocation
+from duderan.model.evaluation import Evaluation, UnservedReason
+from duderan.model.network import Network, check_network
+from duderan.model.nodes import Stations
+from duderan.model.solution import Scheme, Solution, StopReason, Stopwatch
+from duderan.paper.association import Association
+from duderan.paper.pipeline import Result, run_paper_scheme
 from duderan.plausibility import InputWarning, find_warnings
-from duderan.power import PowerMethod
-from duderan.scenario import Scenario
-from duderan.search import SearchOptions, search
-from duderan.solution import Scheme, Solution, StopReason, Stopwatch
+from duderan.power.allocate import trim_powers
+from duderan.power.allocator import PowerMethod
+from duderan.scenarios.generator import Scenario
+from duderan.scenarios.measurement import realistic_report
 
 Choice = TypeVar("Choice", bound=StrEnum)
 

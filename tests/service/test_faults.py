@@ -12,7 +12,7 @@ import httpx
 import pytest
 
 import duderan
-from duderan.kernels.cache import cache_folder
+from duderan.compiler.cache import cache_folder
 from duderan_service import server as service
 from duderan_service.settings import Settings
 from duderan_toolkit.encoding import encode_snapshot
@@ -219,7 +219,7 @@ def test_starts_from_a_read_only_install_with_no_home(start_server):
         install, temporary = Path(scratch) / "install", Path(scratch) / "tmp"
         for package in ("solver/duderan", "service/duderan_service", "toolkit/duderan_toolkit"):
             shutil.copytree(ROOT / package, install / Path(package).name, ignore=shutil.ignore_patterns("__pycache__"))
-        shutil.copytree(cache_folder(), install / "duderan/kernels/__pycache__" / cache_folder().name)
+        shutil.copytree(cache_folder(), install / "duderan/__pycache__" / cache_folder().name)
         temporary.mkdir()
         for path in [install, *install.rglob("*")]:
             path.chmod(0o555)

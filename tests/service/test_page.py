@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import duderan
-from duderan.channel import distances_m
-from duderan.measurement import over_fading, realistic_report
+from duderan.model.channel import distances_m
+from duderan.scenarios.measurement import over_fading, realistic_report
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
 from tests.processes import EXAMPLES, needs, slow

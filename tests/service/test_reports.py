@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan.measurement import realistic_report
+from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
 from duderan_toolkit import Client, ProblemError

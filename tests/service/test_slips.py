@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan.measurement import realistic_report
+from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.arrays import pack
 from duderan_service.wire.writer import Form, snapshot_document
 from tests.processes import EXAMPLES

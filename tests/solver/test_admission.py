@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import duderan
-from duderan import admission
-from duderan.kernels.transportation import CANDIDATES, Costs, assign_at_least_cost
-from duderan.measurement import realistic_report
-from duderan.problem import build_problem
+from duderan.admission import policy
+from duderan.admission.transportation import CANDIDATES, Costs, assign_at_least_cost
+from duderan.problem.build import build_problem
+from duderan.scenarios.measurement import realistic_report
 from tests.oracle import Model, awkward_network, network_from_loss
 
 INF = np.inf
@@ -27,7 +27,7 @@ def by_rsrp(monkeypatch):
 
     def call(function, *arguments):
         with monkeypatch.context() as patch:
-            patch.setattr(admission, "_cheapest_first", lambda *given: given[-1])
+            patch.setattr(policy, "_cheapest_first", lambda *given: given[-1])
             return function(*arguments)
 
     return call

@@ -4,17 +4,20 @@ import sys
 
 import pytest
 
-from duderan.kernels import cache
-from duderan.kernels.jit import kernel
+from duderan.compiler import cache
+from duderan.compiler.jit import kernel
 
 
 @pytest.fixture
 def fresh(monkeypatch, tmp_path):
     """The cache's choices, made anew over a scratch copy of the source."""
-    (tmp_path / "kernels" / "deep").mkdir(parents=True)
-    (tmp_path / "kernels" / "deep" / "callee.py").write_text("1")
+    (tmp_path / "package" / "deep").mkdir(parents=True)
+    (tmp_path / "package" / "deep" / "callee.py").write_text("1")
+    (tmp_path / "package" / "caller.py").write_text(
+        "from duderan.compiler.jit import kernel\nfrom duderan.deep.callee import CONSTANT"
+    )
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache, "_KERNELS", tmp_path / "kernels")
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "package")
     monkeypatch.setattr(cache, "_fingerprint", cache._fingerprint.__wrapped__)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     for name in ("DUDERAN_CACHE_DIR", "NUMBA_CACHE_DIR"):
@@ -22,15 +25,17 @@ def fresh(monkeypatch, tmp_path):
     return cache.cache_folder.__wrapped__
 
 
-def test_an_edit_to_any_kernel_file_starts_a_new_cache(fresh, tmp_path):
+def test_only_an_edit_that_a_kernel_can_see_starts_a_new_cache(fresh, tmp_path):
     before = fresh()
-    (tmp_path / "kernels" / "deep" / "callee.py").write_text("2")
+    (tmp_path / "package" / "plain.py").write_text("2")
+    assert fresh() == before
+    (tmp_path / "package" / "deep" / "callee.py").write_text("2")
     assert fresh() != before
 
 
 def test_falls_back_to_a_private_temporary_folder_and_then_to_none(fresh, tmp_path, monkeypatch):
     # A file in a folder's place stops even root from writing.
-    (tmp_path / "kernels" / "__pycache__").touch()
+    (tmp_path / "package" / "__pycache__").touch()
     monkeypatch.setenv("DUDERAN_CACHE_DIR", str(tmp_path / "file"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
     assert fresh().parent == tmp_path / f"duderan-{os.getuid()}"
@@ -59,7 +64,7 @@ def test_other_releases_are_pruned_unless_another_install_has_them(fresh, tmp_pa
         if install:
             (root / f"kernels-{digit * 16}" / "install").write_text(str(install))
     (root / "kernels-of-my-own").mkdir()
-    (tmp_path / "kernels" / "deep" / "callee.py").write_text("2")
+    (tmp_path / "package" / "deep" / "callee.py").write_text("2")
     current = fresh()
     assert current != outdated
     assert {path.name for path in root.iterdir()} == {current.name, f"kernels-{'2' * 16}", "kernels-of-my-own"}
@@ -83,9 +88,9 @@ def test_a_damaged_file_is_compiled_again_and_mended(tmp_path, monkeypatch, suff
 
 def test_warm_up_leaves_no_kernel_to_load():
     script = """
-import importlib, inspect, pkgutil, duderan, duderan.kernels
+import importlib, inspect, pkgutil, duderan
 duderan.warm_up()
-for module in pkgutil.walk_packages(duderan.kernels.__path__, "duderan.kernels."):
+for module in pkgutil.walk_packages(duderan.__path__, "duderan."):
     for name, value in vars(importlib.import_module(module.name)).items():
         if inspect.isfunction(value) and "compiled" in value.__code__.co_freevars:
             print(name, inspect.getclosurevars(value).nonlocals["compiled"] is not None)

@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import duderan
-from duderan.annealer import Annealer
-from duderan.kernels.fast_math import fast_log1p
-from duderan.kernels.jit import kernel
-from duderan.kernels.search import auction
-from duderan.solution import Stopwatch
+from duderan.compiler.fast_math import fast_log1p
+from duderan.compiler.jit import kernel
+from duderan.joint import auction
+from duderan.joint.annealer import Annealer
+from duderan.model.solution import Stopwatch
 from tests.oracle import Model, slots_of
 
 
@@ -120,7 +120,7 @@ class TestBudget:
 def uncached():
     """Compile test kernels in memory: the disk cache knows only the product's source."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("duderan.kernels.jit.cache_folder", lambda: None)
+        patch.setattr("duderan.compiler.jit.cache_folder", lambda: None)
         yield kernel
 
 

@@ -9,8 +9,8 @@ from scipy.special import exp1
 
 import duderan
 from duderan import Reports
-from duderan.measurement import over_fading
-from duderan.problem import build_problem
+from duderan.problem.build import build_problem
+from duderan.scenarios.measurement import over_fading
 from tests.oracle import Model, network_from_loss, sampled_latency_s
 
 EXACT = Reports(unreported_cells="silent", error_db=0)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan.association import Association
-from duderan.power import PowerAllocator, PowerMethod, every_subchannel
+from duderan.paper.association import Association
+from duderan.power.allocator import PowerAllocator, PowerMethod, every_subchannel
 from tests.oracle import Model, awkward_network, network_from_loss, slots_of
 
 LTE_LIKE = duderan.Radio(snr_gap_db=4, max_spectral_efficiency=4)

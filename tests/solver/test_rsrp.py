@@ -5,7 +5,7 @@ import pytest
 
 import duderan
 from duderan import Channel, InvalidInputError, Radio, Reports, Stations
-from duderan.measurement import realistic_report
+from duderan.scenarios.measurement import realistic_report
 from tests.oracle import network_from_loss
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from duderan import Scenario
-from duderan.channel import distances_m
+from duderan.model.channel import distances_m
 
 
 def test_draws_follow_table_iii():

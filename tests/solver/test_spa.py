@@ -7,7 +7,7 @@ import pytest
 from matching.games import StudentAllocation
 
 import duderan
-from duderan.association import Association
+from duderan.paper.association import Association
 from tests.oracle import Model, network_from_loss, slots_of
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import j0
 
 from duderan import Allocation, Reports
-from duderan.measurement import over_fading
+from duderan.scenarios.measurement import over_fading
 from duderan_toolkit import Client
 from duderan_toolkit.emulator import loop, recording, world
 from duderan_toolkit.emulator.config import REALISTIC, Config, layered, read_toml

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic_core import PydanticSerializationError, to_json
 
 from duderan import InvalidInputError, Network
-from duderan.array_input import as_floats
+from duderan.model.array_input import as_floats
 from duderan_service.wire.arrays import pack
 from duderan_service.wire.writer import snapshot_document
 

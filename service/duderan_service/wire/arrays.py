@@ -10,8 +10,8 @@ import numpy as np
 import pybase64
 from numpy.typing import NDArray
 
-from duderan.array_input import first_index
 from duderan.arrays import Floats
+from duderan.model.array_input import first_index
 from duderan_service.problems import Path, ProblemError, refusal
 from duderan_service.wire.dialects import PLAIN_NUMBERS, validate_any_dialect, with_all_axes
 from duderan_service.wire.explain import must_be, not_finite

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from duderan import Channel, InvalidInputError, Radio, Stations
-from duderan.array_input import in_range
 from duderan.arrays import Floats
-from duderan.rsrp import path_loss_from_rsrp
+from duderan.model.array_input import in_range
+from duderan.model.rsrp import path_loss_from_rsrp
 from duderan.units import db_from_ratio, gain_from_loss
 from duderan_service import limits
 from duderan_service.problems import Path, refusal

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from duderan.ranges import Range, exact
+from duderan.model.ranges import Range, exact
 from duderan_service import limits
 from duderan_service.problems import MOST_FAULTS, Fault, Path, ProblemError, pointer, refusal_for, shortened
 

@@ -13,7 +13,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 from pydantic_core import core_schema as core
 
-from duderan.ranges import RANGES, Range
+from duderan.model.ranges import RANGES, Range
 from duderan_service import limits
 
 

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 from pydantic import Field
 
 from duderan import PowerMethod, Scheme
-from duderan.search import DEFAULT_BUDGET_MS
+from duderan.joint.search import DEFAULT_BUDGET_MS
 from duderan_service import limits
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Strict, optional, within

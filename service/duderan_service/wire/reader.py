@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from duderan import Allocation, Devices, InvalidInputError, Matching, Network, Radio, Reports, Stations
-from duderan.allocation import GONE_STATION, NO_STATION
-from duderan.network import BACKHAUL_BPS
-from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
+from duderan.model.allocation import GONE_STATION, NO_STATION
+from duderan.model.network import BACKHAUL_BPS
+from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
 from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.channels import positions_m, read_channel

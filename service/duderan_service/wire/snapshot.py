@@ -7,11 +7,11 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
 import duderan
-from duderan.network import BACKHAUL_BPS
-from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, SMALL
-from duderan.parameters import Fading, UnreportedCells
-from duderan.ranges import Range
-from duderan.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
+from duderan.model.network import BACKHAUL_BPS
+from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, SMALL
+from duderan.model.parameters import Fading, UnreportedCells
+from duderan.model.ranges import Range
+from duderan.model.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
 from duderan_service import limits
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, optional, within
 

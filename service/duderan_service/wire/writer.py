@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from duderan import Channel, Matching, Network, Radio, Reports
-from duderan.allocation import NO_STATION
 from duderan.arrays import Floats
-from duderan.network import BACKHAUL_BPS
-from duderan.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
+from duderan.model.allocation import NO_STATION
+from duderan.model.network import BACKHAUL_BPS
+from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
 from duderan.units import gain_from_loss
 from duderan_service.wire.arrays import pack
 from duderan_service.wire.reader import Names

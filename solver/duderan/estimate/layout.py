@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.kernels.estimate.hops import nearest_two, shortest_paths
-from duderan.kernels.estimate.survey import Survey
-from duderan.network import Network
+from duderan.estimate.hops import nearest_two, shortest_paths
+from duderan.estimate.survey import Survey
+from duderan.model.network import Network
 from duderan.units import NATS_PER_DB
 
 _USUAL_SPACING_M = 100.0

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from duderan.arrays import Floats
+from duderan.estimate.fading import expect_gains
 from duderan.estimate.path_losses import PathLosses, estimate_path_losses
 from duderan.estimate.rate_curve import fit_air
-from duderan.kernels.estimate.fading import expect_gains
-from duderan.kernels.model import Problem, Uncertainty
-from duderan.network import Network
-from duderan.parameters import Reports
+from duderan.model.network import Network
+from duderan.model.parameters import Reports
+from duderan.problem.links import Problem, Uncertainty
 from duderan.units import NATS_PER_DB
 
 # Gains in latency below this share are far inside any estimate's error, and chasing them takes most of the time.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Floats, Ints
+from duderan.compiler.lanes import LaneTable, new_table, whole_vectors
+from duderan.estimate.fill import fill_unreported
 from duderan.estimate.layout import first_layout
+from duderan.estimate.locate import DEVIATION_PER_SCATTER
 from duderan.estimate.propagation import fit_propagation
-from duderan.kernels.estimate.fill import fill_unreported
-from duderan.kernels.estimate.locate import DEVIATION_PER_SCATTER
-from duderan.kernels.estimate.survey import Survey
-from duderan.kernels.lanes import LaneTable, new_table, whole_vectors
-from duderan.network import Network
+from duderan.estimate.survey import Survey
+from duderan.model.network import Network
 from duderan.units import gain_from_loss
 
 _LEAST_SHADOWING_DB = 1.0

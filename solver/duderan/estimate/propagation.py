@@ -11,8 +11,8 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.estimate.layout import Layout
-from duderan.kernels.estimate.locate import DEVIATION_PER_SCATTER, Fix, locate_devices, new_fix
-from duderan.kernels.estimate.survey import Propagation, Survey
+from duderan.estimate.locate import DEVIATION_PER_SCATTER, Fix, locate_devices, new_fix
+from duderan.estimate.survey import Propagation, Survey
 
 _USUAL_SHADOWING_DB = 6.0
 # The values are the intercept, the exponent, the log scatter and the macros' own intercept. Their prior rules when

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.kernels.expectation import expected_curve
-from duderan.kernels.model import Air, rounded_caps
+from duderan.objective.expectation import expected_curve
+from duderan.problem.links import Air, rounded_caps
 
 # The SINRs over the gap that are fitted: the range in which optimised links mostly lie.
 _LOWEST_DB, _HIGHEST_DB, _UNDER_CAP_DB, _POINTS = 4.0, 32.0, 10.0, 14

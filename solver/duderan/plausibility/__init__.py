@@ -1,13 +1,13 @@
 """Warnings about input that is valid, but probably not what was meant."""
 
 from duderan.errors import InvalidInputError
-from duderan.network import Network
+from duderan.model.network import Network
+from duderan.model.ranges import check_flag
 from duderan.plausibility.channel import channel_warnings
 from duderan.plausibility.locks import lock_warnings
 from duderan.plausibility.reports import report_warnings
 from duderan.plausibility.units import unit_warnings
 from duderan.plausibility.warning import InputWarning
-from duderan.ranges import check_flag
 
 __all__ = ["InputWarning", "find_warnings"]
 

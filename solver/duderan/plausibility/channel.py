@@ -6,8 +6,8 @@ from itertools import chain, islice
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.channel import Channel
-from duderan.network import Network
+from duderan.model.channel import Channel
+from duderan.model.network import Network
 from duderan.plausibility.warning import InputWarning
 from duderan.units import db_from_ratio, dbm_from_watts, gain_from_loss
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from duderan.allocation import NO_STATION
-from duderan.network import Network
+from duderan.model.allocation import NO_STATION
+from duderan.model.network import Network
 from duderan.plausibility.warning import InputWarning
-from duderan.running import is_index
+from duderan.problem.running import is_index
 
 
 def lock_warnings(network: Network) -> Iterator[InputWarning]:

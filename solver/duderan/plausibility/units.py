@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.channel import extent_m
-from duderan.network import Network
+from duderan.model.channel import extent_m
+from duderan.model.network import Network
 from duderan.plausibility.warning import InputWarning
 
 # The narrowest subcarrier in use, NB-IoT's, is 3.75 kHz. Each limit is as far from anything real.

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from typer import Option
 
 from duderan import InvalidInputError, Radio, Scenario
-from duderan.measurement import realistic_report
+from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.writer import Form, snapshot_document
 from duderan_toolkit.cli import flags

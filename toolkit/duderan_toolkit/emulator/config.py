@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from duderan import InvalidInputError, Scheme
-from duderan.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB
-from duderan.ranges import Range
+from duderan.model.ranges import Range
+from duderan.scenarios.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB
 from duderan_service import limits
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.explain import validate

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, TypedDict
 import numpy as np
 
 from duderan import Allocation, Network, Scheme
-from duderan.allocation import GONE_STATION, NO_STATION
-from duderan.measurement import over_fading
+from duderan.model.allocation import GONE_STATION, NO_STATION
+from duderan.scenarios.measurement import over_fading
 from duderan_service.problems import ProblemError
 from duderan_service.wire.decision import Decision, InputWarning
 from duderan_service.wire.fields import Id

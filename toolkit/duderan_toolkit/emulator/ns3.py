@@ -15,7 +15,7 @@ import numpy as np
 
 from duderan import DuderanError, Evaluation, Network
 from duderan.arrays import Floats
-from duderan.kernels.cache import cache_folder
+from duderan.compiler.cache import cache_folder
 from duderan.units import watts_from_dbm
 
 # Fitted to this physical layer by benchmarks/lte_fit.py.

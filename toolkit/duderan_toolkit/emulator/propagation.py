@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import j0
 
 from duderan.arrays import Floats
-from duderan.parameters import LIGHT_M_PER_S
+from duderan.model.parameters import LIGHT_M_PER_S
 
 Amplitudes = NDArray[np.complex128]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from duderan import Allocation, Channel, Network, Reports
 from duderan.arrays import Floats, Ints
-from duderan.measurement import fading_of, strongest_cells, without_positions
-from duderan.ranges import RANGES
+from duderan.model.ranges import RANGES
+from duderan.scenarios.measurement import fading_of, strongest_cells, without_positions
 from duderan.units import db_from_ratio, gain_from_loss
 from duderan_service.wire.fields import Id
 from duderan_toolkit.emulator.config import Config

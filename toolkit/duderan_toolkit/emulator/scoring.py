@@ -6,7 +6,7 @@ import numpy as np
 
 import duderan
 from duderan.arrays import Bools
-from duderan.evaluation import Latency
+from duderan.model.evaluation import Latency
 from duderan_toolkit.emulator import ns3
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from duderan import Channel, Devices, InputWarning, InvalidInputError, Network, Radio, Scenario, Stations
 from duderan.arrays import Bools, Floats, Ints
-from duderan.channel import distances_m
-from duderan.scenario import draw_tasks
+from duderan.model.channel import distances_m
+from duderan.scenarios.generator import draw_tasks
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.reader import Names, network_in, parse_snapshot

@@ -9,7 +9,7 @@ import numpy as np
 
 import duderan
 from duderan import InvalidInputError, Scenario, Scheme
-from duderan.evaluation import RATE_PERCENTILES
+from duderan.model.evaluation import RATE_PERCENTILES
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from duderan import Scheme
-from duderan.evaluation import RATE_PERCENTILES
+from duderan.model.evaluation import RATE_PERCENTILES
 from duderan_toolkit import charts
 from duderan_toolkit.study.design import Axis, Row, Sweep
 from duderan_toolkit.study.statistics import STATISTICS, Estimate, Estimates

@@ -1,0 +1,68 @@
+"""Whom to serve. It is settled once, so that every scheme serves the same devices."""
+
+import numpy as np
+
+from duderan.admission.feasibility import admit, least_per_device
+from duderan.admission.full_load import FullLoad
+from duderan.admission.transportation import Costs, assign_at_least_cost
+from duderan.arrays import Bools, Floats, Ints
+from duderan.model.network import Network
+from duderan.problem.links import NOBODY, Problem
+from duderan.problem.plan import Plan
+
+# Each round learns the interference from the last one's choice. More rounds gain nothing on generated networks.
+_ROUNDS = 4
+# A link's cost counts up to this many medians, so that sums of costs keep their digits.
+_MOST_MEDIANS = 1e6
+# By standing. Leaving a device out costs more than the dearest link does, and more again for each class above.
+_REFUSAL_IN_DEAREST_LINKS = np.array([4.0, 32.0, 256.0])
+_NEWCOMER, _IN_SERVICE, _LOCKED = range(3)
+
+
+def admit_devices(network: Network, problem: Problem, covered: Bools, locks: Plan, rsrp_weakness_db: Floats) -> Bools:
+    """Locked devices, then those in service, then the rest. Where not all of a class fit, the cheapest are served."""
+    standing, weakness_db = _standing(network, locks), least_per_device(problem.dl, rsrp_weakness_db)
+    strongest_first = np.lexsort((weakness_db, -standing))
+    strongest_first = strongest_first[covered[strongest_first]]
+    by_strength = admit(problem, strongest_first, locks.ul, locks.dl, False)
+    if np.count_nonzero(by_strength) in (0, len(strongest_first)):
+        return by_strength
+    cheapest_first = _cheapest_first(network, problem, locks, standing, strongest_first)
+    by_cost = admit(problem, cheapest_first, locks.ul, locks.dl, False)
+    return by_cost if _served_by_class(by_cost, standing) >= _served_by_class(by_strength, standing) else by_strength
+
+
+def _standing(network: Network, locks: Plan) -> Ints:
+    if network.current is None:
+        return np.zeros(len(network.devices), np.int64)
+    return np.where(
+        locks.ul.locked | locks.dl.locked, _LOCKED, np.where(network.current.served, _IN_SERVICE, _NEWCOMER)
+    )
+
+
+def _served_by_class(admitted: Bools, standing: Ints) -> list[int]:
+    counts: list[int] = np.bincount(standing[admitted], minlength=_LOCKED + 1)[::-1].tolist()
+    return counts
+
+
+def _cheapest_first(network: Network, problem: Problem, locks: Plan, standing: Ints, devices: Ints) -> Ints:
+    """`devices` by class. In each, those that the cheapest assignment to stations serves come first."""
+    links, capacity = problem.ul, np.minimum(network.stations.max_devices, network.radio.subchannels)
+    locked_station = np.where(locks.ul.locked, locks.ul.station, locks.dl.station)[links.device]
+    is_barred = (locked_station != NOBODY) & (locked_station != links.station)
+    load = FullLoad(problem, capacity)
+    for rounds_left in reversed(range(_ROUNDS)):
+        costs = _bounded_costs(np.where(is_barred, np.inf, load.link_costs_s()), standing, capacity)
+        link, price_s = assign_at_least_cost(links, costs, devices)
+        if rounds_left:
+            load.learn_from(link[link != NOBODY])
+    priced_s = least_per_device(links, costs.link_s + price_s[links.station])
+    return devices[np.lexsort((priced_s[devices], link[devices] == NOBODY, -standing[devices]))]
+
+
+def _bounded_costs(link_s: Floats, standing: Ints, capacity: Ints) -> Costs:
+    is_open = link_s < np.inf
+    positive_s = link_s[is_open & (link_s > 0)]
+    dearest_s = min(positive_s.max(), _MOST_MEDIANS * float(np.median(positive_s))) if positive_s.size else 1.0
+    bounded_s = np.where(is_open, np.minimum(link_s, dearest_s), np.inf)
+    return Costs(bounded_s, dearest_s * _REFUSAL_IN_DEAREST_LINKS[standing], capacity)

@@ -1,0 +1,70 @@
+"""The ways in which a function is compiled."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+
+from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
+from duderan.compiler.indexing import KernelCompiler
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Division by zero gives infinity, as in NumPy, which spares a test on every division.
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}, "pipeline_class": KernelCompiler}
+_PRIVATE = {**_COMMON, "no_cpython_wrapper": True}
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """An entry point: called from Python alone, and cached on disk with all that it calls.
+
+    Every call must pass the types of the first, by position. Numba would otherwise work them out each time,
+    which for tuples of arrays takes longer than most kernels run.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = numba.njit(function, nogil=True, **_COMMON)
+    if cache_folder() is not None:
+        others = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
+        try:
+            dispatcher._cache = RecoveringCache(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = others
+    compiled: Callable[..., Result] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> Result:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
+        return compiled(*arguments)
+
+    return cast("Callable[Arguments, Result]", call)
+
+
+def allocating(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A step of a kernel that makes arrays. Python cannot call it."""
+    return cast("Callable[Arguments, Result]", numba.njit(function, **_PRIVATE))
+
+
+def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A step of a kernel that makes no arrays, and so need not count references to those that it is given.
+
+    It must not return an array to a step that does count them, which would then free that array twice.
+    """
+    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, **_PRIVATE))
+
+
+def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """An `inner` function in a hot loop, where passing its tuples would cost more than running it."""
+    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, forceinline=True, **_PRIVATE))
+
+
+def _as_writable(kind: Any) -> Any:
+    """Numba gives read-only arrays a type of their own. One kernel serves both, and never writes to a network's."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return numba.types.BaseTuple.from_types(list(map(_as_writable, kind)), getattr(kind, "instance_class", None))
+    return kind.copy(readonly=False) if isinstance(kind, numba.types.Array) else kind

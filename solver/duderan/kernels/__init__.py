@@ -1,1 +1,0 @@
-"""Compiled algorithms. They trust their input: `Network` has checked it."""

@@ -1,1 +1,0 @@
-"""Compiled steps of the estimate of what devices did not report."""

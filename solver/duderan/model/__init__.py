@@ -1,0 +1,1 @@
+"""What a caller gives and gets, checked once on the way in."""

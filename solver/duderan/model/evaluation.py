@@ -1,0 +1,121 @@
+"""What an allocation comes to: latencies, rates, fairness and energy efficiency."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan.arrays import Bools, Floats
+from duderan.model.allocation import Allocation
+from duderan.model.frozen import read_only
+from duderan.objective.latency import Outcome
+from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
+
+RATE_PERCENTILES = (10, 20, 50, 80, 90)
+
+
+class UnservedReason(StrEnum):
+    NO_COVERAGE = "no_coverage"
+    NO_CAPACITY = "no_capacity"
+    # Only when scoring a caller's allocation: there is room, but no slots that can carry data were given.
+    UNASSIGNED = "unassigned"
+
+
+class Latency(NamedTuple):
+    """Seconds for each device (equation 15); zero for a device that is not served."""
+
+    ul: Floats
+    compute: Floats
+    backhaul: Floats
+    dl: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.ul + self.compute + self.backhaul + self.dl
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Arrays have an entry for each device. One that is not served has rate 0, and NaN for anything in dB.
+
+    Figures over the whole network cover served devices, and are None if there are none.
+    """
+
+    allocation: Allocation
+    unserved: dict[int, UnservedReason]
+    _outcome: Outcome = field(repr=False)
+    _dl_power_w: Floats = field(repr=False)
+
+    @cached_property
+    def latency_s(self) -> Latency:
+        return Latency(*map(read_only, self._outcome.latency_s))
+
+    @property
+    def ul_rate_bps(self) -> Floats:
+        return read_only(np.asarray(self._outcome.rate_bps[0]))
+
+    @property
+    def dl_rate_bps(self) -> Floats:
+        return read_only(np.asarray(self._outcome.rate_bps[1]))
+
+    @property
+    def ul_sinr_db(self) -> Floats:
+        return np.where(self.served, db_from_ratio(self._outcome.sinr[0]), np.nan)
+
+    @property
+    def dl_sinr_db(self) -> Floats:
+        return np.where(self.served, db_from_ratio(self._outcome.sinr[1]), np.nan)
+
+    @property
+    def dl_power_dbm(self) -> Floats:
+        return np.where(self.served, dbm_from_watts(self._dl_power_w), np.nan)
+
+    @cached_property
+    def served(self) -> Bools:
+        return read_only(self.allocation.served)
+
+    @property
+    def sum_latency_s(self) -> float:
+        return self._outcome.sum_latency_s
+
+    @cached_property
+    def ul_power_w(self) -> float:
+        """Summed over devices."""
+        return float(watts_from_dbm(self.allocation.ul_power_dbm[self.served]).sum())
+
+    @property
+    def ul_energy_efficiency_bpj(self) -> float | None:
+        """Summed uplink rate over summed transmit power, in bits per joule."""
+        return float(self.ul_rate_bps.sum()) / self.ul_power_w if self.served.any() else None
+
+    @property
+    def jain_ul_latency(self) -> float | None:
+        return _jain_index(self.latency_s.ul[self.served])
+
+    @property
+    def jain_compute_latency(self) -> float | None:
+        return _jain_index(self.latency_s.compute[self.served])
+
+    @property
+    def ul_rate_percentiles_bps(self) -> dict[int, float] | None:
+        """The 10th, 20th, 50th, 80th and 90th, interpolated linearly."""
+        rates_bps = np.sort(self.ul_rate_bps[self.served])
+        if not rates_bps.size:
+            return None
+        # np.percentile gives the same, at ten times the cost.
+        position = np.array(RATE_PERCENTILES) / 100 * (len(rates_bps) - 1)
+        values = np.interp(position, np.arange(len(rates_bps)), rates_bps)
+        return dict(zip(RATE_PERCENTILES, values.tolist(), strict=True))
+
+
+def _jain_index(values: Floats) -> float | None:
+    """1 when all are equal, down to 1 / n when one has it all."""
+    if not values.size:
+        return None
+    total = values.sum()
+    if not total:
+        return 1.0
+    shares = values / total
+    return min(1 / float(len(shares) * shares.dot(shares)), 1.0)

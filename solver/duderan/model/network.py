@@ -1,0 +1,75 @@
+"""Everything that one decision depends on."""
+
+from dataclasses import KW_ONLY, dataclass, field
+
+from duderan.arrays import Bools
+from duderan.errors import InvalidInputError
+from duderan.model.allocation import Allocation
+from duderan.model.array_input import as_flags, check_shape
+from duderan.model.channel import Channel
+from duderan.model.frozen import Frozen
+from duderan.model.nodes import Devices, Stations
+from duderan.model.parameters import Matching, Radio, Reports
+from duderan.model.ranges import check_number, check_type
+
+BACKHAUL_BPS = 10e6
+
+_PARTS = {
+    "stations": Stations,
+    "devices": Devices,
+    "channel": Channel,
+    "radio": Radio,
+    "matching": Matching,
+    "current": Allocation,
+    "reports": Reports,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Frozen):
+    """A snapshot of a radio network. Axes are device, station, subchannel throughout.
+
+    `current` is what the devices hold now: a warm start for `joint`, and what handovers are counted from.
+    Devices marked in `locked` keep their current slots in every scheme, as long as those are usable.
+    With `reports`, schemes decide for the network that is likely behind the channel, and return expected latencies.
+    """
+
+    stations: Stations
+    devices: Devices
+    channel: Channel
+    _: KW_ONLY
+    radio: Radio = field(default_factory=Radio)
+    matching: Matching = field(default_factory=Matching)
+    backhaul_bps: float = BACKHAUL_BPS
+    current: Allocation | None = None
+    locked: Bools | None = None
+    reports: Reports | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in _PARTS.items():
+            if getattr(self, name) is not None or name not in ("current", "reports"):
+                check_type(name, getattr(self, name), kind)
+        check_number("backhaul_bps", self.backhaul_bps)
+        check_shape("channel", self.channel.shape, self.shape)
+        if self.reports is None and self.channel.is_rsrp:
+            self._set(reports=Reports())
+        if self.reports is not None:
+            # A link with no measurement is one that was not reported, and not one that is known to be silent.
+            self._set(channel=self.channel._without_dead_links())
+        if self.current is not None:
+            check_shape("current", (len(self.current),), (len(self.devices),))
+        if self.locked is not None:
+            if self.current is None:
+                raise InvalidInputError("locked", "needs the current allocation")
+            self._set(locked=as_flags("locked", self.locked))
+            check_shape("locked", self.locked.shape, (len(self.devices),))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Devices, stations, subchannels."""
+        return len(self.devices), len(self.stations), self.radio.subchannels
+
+
+def check_network(network: object) -> None:
+    cure = "; a snapshot in the API's format goes to duderan_toolkit.Client, or in a file to duderan solve"
+    check_type("network", network, Network, cure)

@@ -1,0 +1,78 @@
+"""What `solve` returns."""
+
+import time
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from duderan.model.allocation import Allocation
+from duderan.model.evaluation import Evaluation
+from duderan.plausibility import InputWarning
+
+
+class Scheme(StrEnum):
+    """The five schemes of the paper's Table II, and the joint search."""
+
+    CUDA = "cuda"
+    MIN_PL_G_FPC = "min-pl-g-fpc"
+    SPA_FPC = "spa-fpc"
+    SPA_SM_FPC = "spa-sm-fpc"
+    SPA_SM_OPA = "spa-sm-opa"
+    JOINT = "joint"
+
+
+class StopReason(StrEnum):
+    CONVERGED = "converged"  # the scheme ran to its end, or left the search nothing to move
+    BUDGET = "budget"
+    MAX_STEPS = "max_steps"
+    PIPELINE_OVER_BUDGET = "pipeline_over_budget"  # spa-sm-opa left no time to search
+
+
+class Stage(NamedTuple):
+    """The sum latency after one stage, and the time that the stage took."""
+
+    name: str
+    latency_s: float
+    elapsed_ms: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`power_gap` certifies how far, relatively, the summed uplink latency can be above that of optimal powers.
+
+    It is None for schemes with fractional power control, and where latencies are only expected. Handovers count
+    from the network's `current`; what they were charged, `handover_cost_s`, is no part of any latency.
+    """
+
+    scheme: Scheme
+    evaluation: Evaluation
+    handovers: int
+    handover_cost_s: float
+    stop_reason: StopReason
+    power_gap: float | None
+    stages: tuple[Stage, ...]
+    steps: int
+    elapsed_ms: float
+    warnings: tuple[InputWarning, ...] = ()
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.evaluation.allocation
+
+    @property
+    def sum_latency_s(self) -> float:
+        return self.evaluation.sum_latency_s
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._started_s = time.perf_counter()
+        self._last_lap_ms = 0.0
+
+    def elapsed_ms(self) -> float:
+        return 1000 * (time.perf_counter() - self._started_s)
+
+    def lap_ms(self) -> float:
+        """The time since the last lap."""
+        before_ms, self._last_lap_ms = self._last_lap_ms, self.elapsed_ms()
+        return self._last_lap_ms - before_ms

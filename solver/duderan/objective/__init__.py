@@ -1,0 +1,1 @@
+"""What a decision costs. Each formula stands once, with its fast forms beside it."""

@@ -1,0 +1,108 @@
+"""The SINRs and rates to expect of an assignment, where the channel is only a report."""
+
+import math
+
+import numpy as np
+
+from duderan.arrays import Floats, Ints
+from duderan.compiler.jit import allocating, inline, kernel
+from duderan.objective.mean_rate import Reception, expected_nats
+from duderan.problem.links import FITTED_SHARE, NOBODY, Air, Links, Uncertainty, has_unreported, link_between
+from duderan.problem.slots import Slots
+
+
+@kernel
+def expect_rates(links: Links, slots: Slots, uncertainty: Uncertainty, sinr: Floats, rate_bps: Floats) -> None:
+    """Fill in each served device's mean signal over its mean floor, and its rate. Devices may share a slot."""
+    first, by_subchannel = _group_by_subchannel(slots)
+    interferers = np.empty(len(slots.station))
+    for device in by_subchannel:
+        subchannel = slots.subchannel[device]
+        cohort = by_subchannel[first[subchannel] : first[subchannel + 1]]
+        sinr[device], nats = _expect(links, slots, uncertainty, device, cohort, interferers)
+        rate_bps[device] = uncertainty.air.bps_per_nat * nats
+
+
+@kernel
+def expected_curve(air: Air, sinr: Floats, diffuse_share: float, deviation: float) -> Floats:
+    """The expected efficiency at each mean SINR, in nats, of a link with two equal interferers and little noise."""
+    each, diffuse = FITTED_SHARE, FITTED_SHARE * diffuse_share
+    nats, interferers, variance = np.empty(len(sinr)), np.full(2, diffuse), diffuse * (2 * each - diffuse)
+    for index in range(len(sinr)):
+        signal = sinr[index]
+        reception = Reception(
+            signal, diffuse_share * signal, 1 - 2 * diffuse, 2 * diffuse, interferers, each, diffuse, variance
+        )
+        nats[index] = expected_nats(air, reception, 0.0, deviation)
+    return nats
+
+
+@allocating
+def _group_by_subchannel(slots: Slots) -> tuple[Ints, Ints]:
+    """Where each subchannel's devices begin, and the served devices in order of subchannel."""
+    first = np.zeros(slots.holder.shape[1] + 2, np.int64)
+    for device in range(len(slots.station)):
+        if slots.station[device] != NOBODY:
+            first[slots.subchannel[device] + 2] += 1
+    for index in range(1, len(first)):
+        first[index] += first[index - 1]
+    devices = np.empty(first[len(first) - 1], np.int64)
+    for device in range(len(slots.station)):
+        if slots.station[device] != NOBODY:
+            devices[first[slots.subchannel[device] + 1]] = device
+            first[slots.subchannel[device] + 1] += 1
+    return first, devices
+
+
+@inline
+def _expect(
+    links: Links, slots: Slots, uncertainty: Uncertainty, device: int, cohort: Ints, interferers: Floats
+) -> tuple[float, float]:
+    """One device's SINR and spectral efficiency. `interferers` is scratch space.
+
+    Errors in path losses enter the log SINR to first order, each by its interferer's share of the floor. An
+    unreported gain is a mean, which lies above the median by half its logarithm's variance.
+    """
+    diffuse_gain, subchannel = uncertainty.diffuse_gain[0 if links.is_uplink else 1], slots.subchannel[device]
+    signal_w = diffuse_signal_w = diffuse_w = fading_w2 = reported_w2 = unreported_w2 = 0.0
+    leader_w = diffuse_leader_w = leader_w2 = 0.0
+    steady_w, count = links.air.noise_w, 0
+    for other in cohort:
+        near, far = (other, slots.station[device]) if links.is_uplink else (device, slots.station[other])
+        link, power_w = link_between(links, near, far), slots.power_w[other]
+        is_reported = link < len(links.device)
+        if is_reported:
+            mean_w = links.gain[link, subchannel] * power_w
+            fading_w = min(diffuse_gain[link] * power_w, mean_w)
+        else:
+            mean_w = links.unreported_gain[near, far] * power_w if has_unreported(links) else 0.0
+            fading_w = mean_w if uncertainty.unreported_fade else 0.0
+        if other == device:
+            signal_w, diffuse_signal_w = mean_w, fading_w
+            continue
+        interferers[count] = fading_w
+        count += fading_w > 0
+        steady_w, diffuse_w = steady_w + (mean_w - fading_w), diffuse_w + fading_w
+        variance_w2 = fading_w * (2 * mean_w - fading_w)
+        fading_w2 += variance_w2
+        if variance_w2 > leader_w2:
+            leader_w, diffuse_leader_w, leader_w2 = mean_w, fading_w, variance_w2
+        if is_reported:
+            reported_w2 += mean_w * mean_w
+        else:
+            unreported_w2 += mean_w * mean_w
+    per_floor2 = 1 / (steady_w + diffuse_w) ** 2
+    unreported_variance = uncertainty.unreported_variance * unreported_w2 * per_floor2
+    variance = uncertainty.link_variance * (1 + reported_w2 * per_floor2) + unreported_variance
+    reception = Reception(
+        signal_w,
+        diffuse_signal_w,
+        steady_w,
+        diffuse_w,
+        interferers[:count],
+        leader_w,
+        diffuse_leader_w,
+        fading_w2 - leader_w2,
+    )
+    nats = expected_nats(uncertainty.air, reception, unreported_variance / 2, math.sqrt(variance))
+    return signal_w / (steady_w + diffuse_w), nats

@@ -1,0 +1,1 @@
+"""The five schemes of Shi, Alsusa and Baidas."""

@@ -1,0 +1,80 @@
+"""Choosing stations and subchannels: biased RSRP, Min-PL and SPA."""
+
+from duderan.admission.augment import place_remaining
+from duderan.admission.feasibility import find_covered
+from duderan.admission.policy import admit_devices
+from duderan.arrays import Floats
+from duderan.model.network import Network
+from duderan.paper.greedy import assign_greedily, recouple
+from duderan.paper.spa import Preferences, match_stably, place_unmatched
+from duderan.problem.build import build_problem
+from duderan.problem.links import Links
+from duderan.problem.plan import Plan
+from duderan.problem.running import locked_plan
+from duderan.problem.slots import Slots
+
+# Far beyond any real difference in signal strength, so that it sorts links into classes.
+_PRECEDENCE_DB = 1e5
+
+
+class Association:
+    """Admits a network's devices, and then fills plans with them by each of the paper's rules."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.problem = build_problem(network)
+        self.covered = find_covered(self.problem)
+        self._heaviest_first = (-self.problem.cpu_cycles).argsort(kind="stable")
+        self._rsrp_weakness_db = self._weakness_db(network.stations.max_power_dbm + network.stations.dl_bias_db)
+        locks = locked_plan(network, self.problem, self.covered)
+        self.admitted = admit_devices(network, self.problem, self.covered, locks, self._rsrp_weakness_db)
+        self._unused_plan = locks if network.locked is None else None
+
+    def new_plan(self) -> Plan:
+        """Empty but for the locks of admitted devices."""
+        plan, self._unused_plan = self._unused_plan, None
+        return plan or locked_plan(self.network, self.problem, self.admitted)
+
+    def fill_downlink(self, plan: Plan) -> None:
+        self._fill_greedily(self.problem.dl, plan.dl, self._rsrp_weakness_db)
+
+    def fill_coupled(self, plan: Plan) -> None:
+        """CUDA: the downlink's station, or else the next by RSRP."""
+        links = self.problem.ul
+        is_coupled = links.station == plan.dl.station[links.device]
+        self._fill_greedily(links, plan.ul, self._rsrp_weakness_db - _PRECEDENCE_DB * is_coupled)
+        recouple(links, plan.ul, plan.dl.station)
+
+    def fill_by_path_loss(self, plan: Plan) -> None:
+        self._fill_greedily(self.problem.ul, plan.ul, self._weakness_db(self.network.stations.ul_bias_db))
+
+    def fill_by_spa(self, plan: Plan) -> None:
+        self.match_stably(plan)
+        self.fill_cheapest(plan)
+
+    def match_stably(self, plan: Plan) -> None:
+        network = self.network
+        matching = network.matching
+        preferences = Preferences(
+            network.channel.path_loss_db,
+            network.stations.is_macro,
+            self.problem.cpu_cycles.argsort(kind="stable"),
+            self._heaviest_first,
+            int(min(matching.candidate_stations, len(network.stations))),
+            float(matching.small_quota_factor),
+            float(matching.macro_quota_factor),
+        )
+        match_stably(self.problem.ul, plan.ul, self.admitted, preferences)
+
+    def fill_cheapest(self, plan: Plan) -> None:
+        """Each device without an uplink slot, most cycles first, goes where it adds the least latency."""
+        place_unmatched(self.problem, plan.ul, self.admitted, self._heaviest_first)
+        place_remaining(self.problem.ul, plan.ul, self.admitted)
+
+    def _fill_greedily(self, links: Links, slots: Slots, weakness_db: Floats) -> None:
+        assign_greedily(links, slots, self.admitted, weakness_db)
+        place_remaining(links, slots, self.admitted)
+
+    def _weakness_db(self, station_advantage_db: Floats) -> Floats:
+        channel = self.network.channel
+        return channel.path_loss_db - station_advantage_db.take(channel.station)

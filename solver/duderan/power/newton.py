@@ -1,0 +1,189 @@
+"""Projected Newton's method for one subchannel's powers, with a certificate of optimality.
+
+In log powers q the objective f = sum(bits / log(1 + SINR)) is convex, so its tangent plane bounds it below:
+f(q) - f* <= max over the box of grad f(q) . (q - y).
+
+A cap on spectral efficiency turns each term into bits * (1 / cap + max(0, excess)), where
+excess = 1 / log(1 + SINR) - 1 / cap. The exponential method of multipliers rounds that kink ever more
+tightly. The rounded slope is a weight between 0 and 1, and weight * excess <= max(0, excess) extends the
+certificate. Without a cap every weight is 1. A cap that is rounded already needs no multipliers.
+"""
+
+import math
+
+from duderan.compiler.jit import inline
+from duderan.power.cochannel import Cochannel, floor_at
+from duderan.power.conjugate import step_by_conjugate_gradients
+from duderan.power.iterate import Iterate
+from duderan.power.linear import solve_in_place
+from duderan.problem.links import Air, rounded_cap, shannon_nats
+
+_MAX_STEPS = 200
+_MAX_ROUNDS = 30
+_MAX_HALVINGS = 40
+_SUFFICIENT_FALL = 1e-4
+_ROUNDING = 1e-14
+# Adding this share of the gradient to the Hessian's diagonal bounds steps along flat directions.
+_DAMPING = 0.02
+# From this tolerance up, conjugate gradients will do. From this size up, they are the faster.
+_COARSE_TOLERANCE, _LEAST_DENSE_SIZE = 1e-5, 6
+_MAX_LOGIT = 30.0
+_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 8.0, 1e6
+
+
+@inline
+def minimise(group: Cochannel, size: int, at: Iterate, air: Air) -> tuple[float, float]:
+    """Move `at.log_power` to the optimum. Return the objective, and how far above the optimum it can be."""
+    max_nats = air.max_nats
+    for member in range(size):
+        at.logit[member] = 0.0
+    stiffness = _FIRST_STIFFNESS * (max_nats if max_nats < math.inf else 1.0)
+    max_stiffness = stiffness * _MAX_STIFFNESS
+    objective = gap = 0.0
+    for _ in range(_MAX_ROUNDS):
+        value, tangent_gap = _descend(group, size, at, air, stiffness)
+        if air.cap_rounding > 0:
+            return value, tangent_gap
+        objective = kink_gap = 0.0
+        for member in range(size):
+            above_cap = max(at.excess[member], 0.0)
+            objective += group.bits[member] * (1 / max_nats + above_cap)
+            kink_gap += group.bits[member] * (above_cap - at.weight[member] * at.excess[member])
+            at.logit[member] = min(max(at.logit[member] + stiffness * at.excess[member], -_MAX_LOGIT), _MAX_LOGIT)
+        gap = tangent_gap + kink_gap
+        if gap <= air.tolerance * objective or max_nats == math.inf:
+            break
+        stiffness = min(stiffness * _STIFFNESS_GROWTH, max_stiffness)
+    return objective, gap
+
+
+@inline
+def _descend(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: float) -> tuple[float, float]:
+    """Newton steps on the rounded objective. Return its value, and the gap to its tangent plane's minimum."""
+    value = _evaluate(group, size, at, air, stiffness)
+    gap = _differentiate(group, size, at)
+    for _ in range(_MAX_STEPS):
+        if gap <= air.tolerance / 2 * value:
+            break
+        free_count = _choose_step(group, size, at, air.tolerance >= _COARSE_TOLERANCE and size >= _LEAST_DENSE_SIZE)
+        length, before = 1.0, value
+        for _halving in range(_MAX_HALVINGS):
+            promised = _move(group, at, free_count, length)
+            value = _evaluate(group, size, at, air, stiffness)
+            if value <= before * (1 + _ROUNDING) + _SUFFICIENT_FALL * min(promised, 0.0):
+                break
+            length /= 2
+        gap = _differentiate(group, size, at)
+    return value, gap
+
+
+@inline
+def _evaluate(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: float) -> float:
+    least_inverse_nats = 1 / air.max_nats
+    for member in range(size):
+        at.power_w[member] = math.exp(at.log_power[member])
+    value = 0.0
+    for member in range(size):
+        floor = at.floor[member] = floor_at(group, at.power_w, member)
+        signal = group.own_gain[member] * at.power_w[member]
+        sinr = signal / floor
+        inverse_nats = 1 / shannon_nats(sinr)
+        saturation = signal / (signal + floor)
+        excess = at.excess[member] = inverse_nats - least_inverse_nats
+        fall = saturation * inverse_nats**2
+        rounded, weight, bend = excess, 1.0, 0.0
+        if air.cap_rounding > 0:
+            rounded, weight, bend = rounded_cap(inverse_nats, air.max_nats, air.cap_rounding)
+            rounded -= least_inverse_nats
+        elif least_inverse_nats > 0:
+            rounded, weight, bend = _round_kink(excess, at.logit[member], stiffness)
+        bits, at.weight[member] = group.bits[member], weight
+        value += bits * (least_inverse_nats + rounded)
+        at.slope[member] = bits * weight * fall
+        at.curvature[member] = (
+            at.slope[member] * (2 * saturation * inverse_nats - 1 + saturation) + bits * bend * fall**2
+        )
+    return value
+
+
+@inline
+def _round_kink(excess: float, logit: float, stiffness: float) -> tuple[float, float, float]:
+    """A softplus in place of max(0, excess), with its two derivatives.
+
+    Its curvature shrinks with the multiplier, which matters: multipliers range over many orders of magnitude.
+    """
+    shifted = logit + stiffness * excess
+    tail = math.exp(-abs(shifted))
+    rounded = (max(shifted, 0.0) + math.log1p(tail)) / stiffness
+    return rounded, (1.0 if shifted > 0 else tail) / (1 + tail), stiffness * tail / (1 + tail) ** 2
+
+
+@inline
+def _differentiate(group: Cochannel, size: int, at: Iterate) -> float:
+    """Fill the gradient, and return the most that the tangent plane falls within the box."""
+    for member in range(size):
+        at.gradient[member] = -at.slope[member]
+    for member in range(size):
+        price = at.slope[member] / at.floor[member]
+        for entry in range(group.interferer_count[member]):
+            other = group.interferer[member, entry]
+            at.gradient[other] += price * group.cross_gain[member, entry] * at.power_w[other]
+    gap = 0.0
+    for member in range(size):
+        downhill_bound = group.low[member] if at.gradient[member] > 0 else group.high[member]
+        gap += at.gradient[member] * (at.log_power[member] - downhill_bound)
+    return gap
+
+
+@inline
+def _choose_step(group: Cochannel, size: int, at: Iterate, is_dense: bool) -> int:
+    """Newton's step over the members that no bound holds. Return how many those are."""
+    free_count = 0
+    for member in range(size):
+        log_power, gradient = at.log_power[member], at.gradient[member]
+        at.origin[member], at.row_of[member] = log_power, size
+        if log_power > group.low[member] if gradient > 0 else log_power < group.high[member]:
+            at.free[free_count], at.row_of[member], at.step[free_count] = member, free_count, -gradient
+            free_count += 1
+    if is_dense:
+        step_by_conjugate_gradients(group, size, at, free_count, _DAMPING)
+        return free_count
+    for row in range(free_count):
+        for column in range(free_count):
+            at.matrix[row, column] = 0.0
+    for member in range(size):
+        _add_hessian(group, at, member)
+    for row in range(free_count):
+        at.matrix[row, row] += _DAMPING * abs(at.step[row]) + _ROUNDING * at.matrix[row, row] + 1e-300
+    solve_in_place(at.matrix, at.step, free_count)
+    return free_count
+
+
+@inline
+def _add_hessian(group: Cochannel, at: Iterate, member: int) -> None:
+    """One member's term. Entries of held members land in a spare row and column, which saves a test."""
+    slope, curvature, own = at.slope[member], at.curvature[member], at.row_of[member]
+    per_floor, count = 1 / at.floor[member], group.interferer_count[member]
+    at.matrix[own, own] += curvature
+    for entry in range(count):
+        other = group.interferer[member, entry]
+        row, share = at.row_of[other], group.cross_gain[member, entry] * at.power_w[other] * per_floor
+        at.matrix[own, row] -= curvature * share
+        at.matrix[row, own] -= curvature * share
+        at.matrix[row, row] += slope * share
+        scale = (curvature - slope) * share * per_floor
+        for second in range(count):
+            another = group.interferer[member, second]
+            at.matrix[row, at.row_of[another]] += scale * group.cross_gain[member, second] * at.power_w[another]
+
+
+@inline
+def _move(group: Cochannel, at: Iterate, free_count: int, length: float) -> float:
+    """Go along the step, within the box. Return the change that the gradient promises."""
+    promised = 0.0
+    for row in range(free_count):
+        member = at.free[row]
+        target = at.origin[member] + length * at.step[row]
+        at.log_power[member] = min(max(target, group.low[member]), group.high[member])
+        promised += at.gradient[member] * (at.log_power[member] - at.origin[member])
+    return promised

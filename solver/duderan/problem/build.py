@@ -1,0 +1,62 @@
+"""From a `Network` to what the kernels take."""
+
+import math
+
+import numpy as np
+
+from duderan.estimate.likely import behind_reports
+from duderan.model.network import Network
+from duderan.problem.links import Air, Links, Problem, Uncertainty
+from duderan.problem.slots import Slots, empty_slots
+from duderan.problem.transmit import device_powers_w, station_powers_w
+
+_TOLERANCE = 1e-9
+_NO_UNREPORTED_GAIN, _NO_DIFFUSE_GAIN = np.zeros((0, 0), np.float32), np.zeros((2, 0))
+
+
+def build_problem(network: Network) -> Problem:
+    problem = _as_given(network)
+    return problem if network.reports is None else behind_reports(problem, network, network.reports)
+
+
+def _as_given(network: Network) -> Problem:
+    radio, devices, channel = network.radio, network.devices, network.channel
+    cap = radio.max_spectral_efficiency
+    air = Air(
+        noise_w=float(radio.noise_w),
+        min_signal_w=float(10 ** (radio.min_snr_db / 10) * radio.noise_w),
+        snr_gap=float(10 ** (radio.snr_gap_db / 10)),
+        max_nats=math.inf if cap is None else float(cap) * math.log(2),
+        bps_per_nat=float(radio.subchannel_bandwidth_hz) / math.log(2),
+        cap_rounding=0.0,
+        fading_relief=0.0,
+        tolerance=_TOLERANCE,
+    )
+    min_power_w, max_power_w, full_power_w, fpc_power_w = device_powers_w(
+        channel.device,
+        channel.path_loss_db,
+        devices.min_power_dbm,
+        devices.max_power_dbm,
+        float(radio.fpc_p0_dbm),
+        float(radio.fpc_alpha),
+    )
+    dl_power_w = station_powers_w(channel.station, network.stations.max_power_dbm, int(radio.subchannels))
+    topology = channel.link_of, channel.first_link, channel.device, channel.station
+    return Problem(
+        ul=Links(
+            *topology, channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, devices.input_bits, True, air
+        ),
+        dl=Links(
+            *topology, channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, devices.output_bits, False, air
+        ),
+        min_power_w=min_power_w,
+        max_power_w=max_power_w,
+        cpu_cycles=devices.cpu_cycles,
+        cpu_hz=network.stations.cpu_hz,
+        backhaul_s=devices.output_bits / float(network.backhaul_bps),
+        uncertainty=Uncertainty(False, air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0),
+    )
+
+
+def free_slots(network: Network) -> Slots:
+    return Slots(*empty_slots(len(network.devices), network.stations.max_devices, int(network.radio.subchannels)))

@@ -1,0 +1,1 @@
+"""Networks for trials, and what their devices would report."""

@@ -1,0 +1,99 @@
+"""Seeded random networks, drawn as in Section V of the paper."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from duderan.arrays import Floats
+from duderan.model.channel import Channel, distances_m
+from duderan.model.network import BACKHAUL_BPS, Network
+from duderan.model.nodes import Devices, Stations
+from duderan.model.parameters import Matching, Radio
+from duderan.model.ranges import check_flag, check_number, check_type
+from duderan.units import gain_from_loss
+
+_MACROS_PER_KM2 = 5
+_INPUT_BITS = (3e6, 6e6)
+_OUTPUT_PER_INPUT_BIT = 0.2
+_CYCLES_PER_BIT = (330, 960, 1900)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A family of networks with everything placed uniformly on a square. Defaults are Table III.
+
+    The area defaults to 0.2 km2 for each macro. With `strongest_links`, each device is heard by only that many
+    stations, as in measurement reports. `fading` is Rayleigh, independent over subchannels and directions.
+    """
+
+    macros: int = 1
+    small_cells: int = 5
+    devices: int = 50
+    area_km2: float | None = None
+    shadowing_db: float = 4.0
+    fading: bool = True
+    strongest_links: int | None = None
+    small_dl_bias_db: float = 0.0
+    small_ul_bias_db: float = 0.0
+    radio: Radio = field(default_factory=Radio)
+    matching: Matching = field(default_factory=Matching)
+    backhaul_bps: float = BACKHAUL_BPS
+
+    def __post_init__(self) -> None:
+        for name in ("macros", "small_cells", "devices"):
+            check_number(f"scenario.{name}", getattr(self, name), whole=True)
+        for name in ("shadowing_db", "small_dl_bias_db", "small_ul_bias_db"):
+            check_number(f"scenario.{name}", getattr(self, name))
+        if self.area_km2 is not None:
+            check_number("scenario.area_km2", self.area_km2)
+        if self.strongest_links is not None:
+            check_number("scenario.strongest_links", self.strongest_links, whole=True)
+        check_number("backhaul_bps", self.backhaul_bps)
+        check_flag("scenario.fading", self.fading)
+        check_type("scenario.radio", self.radio, Radio)
+        check_type("scenario.matching", self.matching, Matching)
+
+    @property
+    def side_m(self) -> float:
+        """The side of the square."""
+        return 1000 * math.sqrt(self.area_km2 or max(self.macros, 1) / _MACROS_PER_KM2)
+
+    def generate(self, seed: int = 0) -> Network:
+        """One network. Macros come first among its stations."""
+        check_number("seed", seed, whole=True)
+        # A stream each, so that adding small cells leaves the devices and their tasks as they were.
+        station_rng, device_rng, channel_rng = np.random.default_rng(seed).spawn(3)
+        is_macro = np.arange(self.macros + self.small_cells) < self.macros
+        station_position_m = station_rng.uniform(0, self.side_m, (len(is_macro), 2))
+        device_position_m = device_rng.uniform(0, self.side_m, (self.devices, 2))
+        stations = Stations(
+            is_macro,
+            dl_bias_db=np.where(is_macro, 0.0, self.small_dl_bias_db),
+            ul_bias_db=np.where(is_macro, 0.0, self.small_ul_bias_db),
+            position_m=station_position_m,
+        )
+        devices = Devices(*draw_tasks(device_rng, self.devices), position_m=device_position_m)
+        channel = self._draw_channel(channel_rng, distances_m(device_position_m, station_position_m))
+        return Network(
+            stations, devices, channel, radio=self.radio, matching=self.matching, backhaul_bps=self.backhaul_bps
+        )
+
+    def _draw_channel(self, rng: np.random.Generator, distance_m: Floats) -> Channel:
+        shadowing_db = rng.normal(0, self.shadowing_db, distance_m.shape)
+        loss_db = np.maximum(self.radio.path_loss_db(distance_m) + shadowing_db, 0)
+        heard = np.argsort(loss_db, axis=1)[:, : self.strongest_links]
+        device, station = np.repeat(np.arange(self.devices), heard.shape[1]), heard.ravel()
+        link_loss_db = loss_db[device, station]
+        ul_gain = dl_gain = None
+        if self.fading:
+            fading = rng.standard_exponential((2, len(device), self.radio.subchannels))
+            ul_gain, dl_gain = np.minimum(fading * gain_from_loss(link_loss_db)[:, None], 1)
+        shape = (self.devices, distance_m.shape[1], self.radio.subchannels)
+        return Channel.from_links(shape, device, station, link_loss_db, ul_gain=ul_gain, dl_gain=dl_gain)
+
+
+def draw_tasks(rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+    """Input bits, output bits and CPU cycles of `count` tasks from Table III."""
+    input_bits = np.round(rng.uniform(*_INPUT_BITS, count))
+    return (input_bits, np.round(input_bits * _OUTPUT_PER_INPUT_BIT), input_bits * rng.choice(_CYCLES_PER_BIT, count))
