@@ -8,13 +8,14 @@ import numba
 
 from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
 from duderan.compiler.indexing import KernelCompiler
+from duderan.compiler.linking import StepCompiler
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Division by zero gives infinity, as in NumPy, which spares a test on every division.
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}, "pipeline_class": KernelCompiler}
-_PRIVATE = {**_COMMON, "no_cpython_wrapper": True}
+_PRIVATE = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
