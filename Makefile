@@ -4,10 +4,10 @@ BIN := $(VENV)/bin
 
 .PHONY: serve test kernels lint openapi clean
 
-serve: kernels
+serve: $(VENV)/.installed
 	$(BIN)/duderan serve $(ARGS)
 
-# Compiling first keeps the test processes from each doing it. It takes one core, so the test tools install beside it.
+# Compiling first keeps the test processes from each doing it. The test tools install beside it.
 test: $(VENV)/.installed
 	$(MAKE) --no-print-directory --jobs 2 kernels $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q solver service toolkit

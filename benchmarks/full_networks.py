@@ -34,7 +34,7 @@ if __name__ == "__main__":
         )
         networks = [family.generate(seed) for seed in SEEDS]
         by_cost = np.array([measure(network) for network in networks])
-        with mock.patch.object(policy, "_cheapest_first", lambda *given: given[-1]):
+        with mock.patch.object(policy, "_cheapest_first", lambda *given: given[-2]):
             by_rsrp = np.array([measure(network) for network in networks])
         ratios = by_cost / by_rsrp
         print(f"{devices} x {macros + small_cells} x {subchannels}; fewer served in {(ratios[:, -2] < 1).sum()}")

@@ -8,10 +8,12 @@ import time
 import numpy as np
 
 import duderan
+from duderan.compiler.clock import NEVER
 from duderan.paper.association import Association
 from duderan.paper.cvxpy_power import PowerProblem, rounds
 from duderan.paper.swaps import swap_until_stable
-from duderan.power.allocator import PowerAllocator, every_subchannel
+from duderan.power.allocator import PowerAllocator
+from duderan.problem.marks import all_marked
 
 SIZES = {
     "50 x 11 x 25": duderan.Scenario(small_cells=10),
@@ -45,13 +47,12 @@ def power_times_s(seed):
     association = Association(SIZES["50 x 11 x 25"].generate(seed))
     problem, start = association.problem, association.new_plan()
     association.fill_by_spa(start)
-    everywhere = every_subchannel(start.ul)
-    swap_until_stable(problem.ul, start.ul, everywhere)
+    swap_until_stable(problem.ul, start.ul, all_marked(len(start.ul.room)), NEVER)
     plans = [start.copy() for _ in range(200)]
-    newton_s = np.median([seconds(PowerAllocator(problem, plan.ul).optimise, everywhere) for plan in plans])
+    newton_s = np.median([seconds(PowerAllocator(problem, plan.ul).optimise) for plan in plans])
 
     started_s = time.perf_counter()
-    q5 = PowerProblem.of(problem, start.ul, everywhere)
+    q5 = PowerProblem.of(problem, start.ul, np.ones(start.ul.holder.shape[1], np.bool_))
     good_enough = 1.001 * q5.terms(np.log(plans[0].ul.power_w)).sum()
     attempts = enumerate(rounds(q5, np.log(start.ul.power_w)), 1)
     solves = next(count for count, log_power in attempts if q5.terms(log_power).sum() <= good_enough)

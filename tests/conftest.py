@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from duderan.compiler.jit import kernel
 from tests.processes import Cluster, Server
 
 
@@ -35,3 +36,10 @@ def cluster(tmp_path):
 def background():
     with ThreadPoolExecutor(40) as threads:
         yield threads.submit
+
+
+@pytest.fixture
+def uncached(monkeypatch):
+    """Compiles a test's own kernel in memory: the disk cache knows only the product's source."""
+    monkeypatch.setattr("duderan.compiler.jit.cache_folder", lambda: None)
+    return kernel

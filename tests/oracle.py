@@ -239,6 +239,14 @@ def network_from_loss(
     )
 
 
+def city(seed=0, *, devices=1000, subchannels=10, links=6, **radio):
+    """Enough stations for regions, and too sparse for a table of links."""
+    radio = duderan.Radio(subchannels=subchannels, **radio)
+    return duderan.Scenario(macros=25, small_cells=275, devices=devices, strongest_links=links, radio=radio).generate(
+        seed
+    )
+
+
 def awkward_network(seed, *, most_devices=14, loss_db=(60, 150), capped=None):
     """Small, often overfull, with dead links, station limits, narrow power ranges and uneven tasks."""
     rng = np.random.default_rng(seed)

@@ -10,6 +10,7 @@ The names exported here are the library's stable interface.
 
 from duderan.audit import Audit, Rule, Violation, evaluate
 from duderan.errors import DuderanError, InvalidInputError, SolverError
+from duderan.loading.warm import warm_up
 from duderan.model.allocation import Allocation
 from duderan.model.channel import Channel
 from duderan.model.evaluation import Evaluation, UnservedReason
@@ -20,7 +21,7 @@ from duderan.model.solution import Scheme, Solution, StopReason
 from duderan.plausibility import InputWarning
 from duderan.power.allocator import PowerMethod
 from duderan.scenarios.generator import Scenario
-from duderan.schemes import solve, warm_up
+from duderan.schemes import solve
 
 __version__ = "1.0.0"
 

@@ -16,7 +16,7 @@ from duderan.model.network import Network, check_network
 from duderan.model.ranges import check_type, exact
 from duderan.plausibility import InputWarning, find_warnings
 from duderan.problem.build import build_problem, free_slots
-from duderan.problem.links import Links, Problem
+from duderan.problem.links import Links, Problem, links_between
 from duderan.problem.plan import Plan
 from duderan.problem.running import is_index, resume, usable_slots
 from duderan.units import db_from_ratio, watts_from_dbm
@@ -67,7 +67,7 @@ class _Claims(NamedTuple):
     def snr(self) -> Floats:
         """At full power without interference; 0 for a slot that does not exist."""
         snr, device = np.zeros(len(self.station)), np.flatnonzero(self.slot_exists())
-        link = self.links.of[device, self.station[device]]
+        link = links_between(self.links, device, self.station[device])
         snr[device] = self.links.gain[link, self.subchannel[device]] * self.links.full_power_w[link]
         return snr / self.links.air.noise_w
 
@@ -116,7 +116,9 @@ def _plan_as_given(network: Network, ul: _Claims, dl: _Claims, scored: Bools) ->
     plan, device = Plan(free_slots(network), free_slots(network)), np.flatnonzero(scored)
     for claims, slots in ((ul, plan.ul), (dl, plan.dl)):
         slots.station[device], slots.subchannel[device] = claims.station[device], claims.subchannel[device]
-        slots.power_w[device] = claims.links.default_power_w[claims.links.of[device, claims.station[device]]]
+        slots.power_w[device] = claims.links.default_power_w[
+            links_between(claims.links, device, claims.station[device])
+        ]
     return plan
 
 

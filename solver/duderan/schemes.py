@@ -1,28 +1,26 @@
 """The library's front door: one call for all six schemes."""
 
-import dataclasses
-import functools
 from enum import StrEnum
 from typing import TypeVar
 
-import numpy as np
-
+from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
-from duderan.joint.search import SearchOptions, search
-from duderan.model.allocation import Allocation
+from duderan.joint.budget import SearchOptions
+from duderan.joint.search import search
+from duderan.loading.parts import load_kernels
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
-from duderan.model.nodes import Stations
 from duderan.model.solution import Scheme, Solution, StopReason, Stopwatch
 from duderan.paper.association import Association
 from duderan.paper.pipeline import Result, run_paper_scheme
-from duderan.plausibility import InputWarning, find_warnings
-from duderan.power.allocate import trim_powers
+from duderan.plausibility import find_warnings
 from duderan.power.allocator import PowerMethod
-from duderan.scenarios.generator import Scenario
-from duderan.scenarios.measurement import realistic_report
 
 Choice = TypeVar("Choice", bound=StrEnum)
+
+# Up to here the paper's stages take about a millisecond. Stopping them would save little, and cost much.
+_UNTIMED_LINKS = 2000
+_SLOW_AT_ANY_SIZE = Scheme.SPA_SM_OPA, PowerMethod.PAPER
 
 
 def solve(
@@ -35,55 +33,32 @@ def solve(
     seed: int = 0,
     handover_cost_s: float = 0.0,
     strict: bool = False,
+    period_ms: float | None = None,
 ) -> Solution:
     """Decide every device's stations, subchannels and power.
 
     `power_method` chooses how `spa-sm-opa` finds its powers. The remaining options steer `joint`, which stops
     at `budget_ms` for the whole solve or after `max_steps`, whichever comes first; with neither, at 10 ms. With
     `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station.
+    `period_ms` bounds the whole call in every scheme, and `joint` then uses all of it unless it is told to stop sooner.
     With `strict`, a warning about the network is an error.
     """
     check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
-    options = SearchOptions(budget_ms, max_steps, seed, handover_cost_s)
+    options, checking = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms), Stopwatch()
     warnings = find_warnings(network, strict=strict)
+    end_ms = options.end_ms(scheme, checking.elapsed_ms())
     load_kernels(scheme, network.reports is not None)
-    return _solve(network, scheme, power_method, options, warnings)
-
-
-@functools.cache
-def load_kernels(scheme: Scheme, for_reports: bool) -> None:
-    """Compile a scheme's kernels, or load them from disk, so that no budget or timing includes it."""
-    network = Scenario(devices=6, small_cells=2).generate()
-    if for_reports:
-        # Without positions, so that the stations' layout is estimated too.
-        network = realistic_report(dataclasses.replace(network, stations=Stations(network.stations.is_macro)), 0, 2)
-    current = Allocation(*np.tile([np.zeros(6), np.arange(6)], (2, 1)))
-    running = dataclasses.replace(network, current=current, locked=np.arange(6) == 0)
-    _solve(running, scheme, PowerMethod.NEWTON, SearchOptions(None, 1000, 0, 0.0), ())
-    full = Association(dataclasses.replace(network, stations=Stations(network.stations.is_macro, max_devices=1)))
-    if scheme is Scheme.SPA_SM_OPA:
-        trim_powers(full.problem, full.new_plan().ul)  # only the paper's power method runs it
-
-
-def _solve(
-    network: Network,
-    scheme: Scheme,
-    power_method: PowerMethod,
-    options: SearchOptions,
-    warnings: tuple[InputWarning, ...],
-) -> Solution:
     watch = Stopwatch()
-    association = Association(network)
+    is_timed = len(network.channel.device) > _UNTIMED_LINKS or (scheme, power_method) == _SLOW_AT_ANY_SIZE
+    deadline = watch.deadline(end_ms) if is_timed else NEVER
+    association = Association(network, deadline)
     if scheme is Scheme.JOINT:
-        paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, watch)
-        result, stop_reason, steps = search(association, paper, options, watch)
+        paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, watch, deadline)
+        result, stop_reason, steps = search(association, paper, options, end_ms, watch)
     else:
-        result, stop_reason, steps = (
-            run_paper_scheme(association, scheme, power_method, watch),
-            StopReason.CONVERGED,
-            0,
-        )
+        result, steps = run_paper_scheme(association, scheme, power_method, watch, deadline), 0
+        stop_reason = StopReason.PIPELINE_OVER_BUDGET if result.is_cut_short else StopReason.CONVERGED
     allocation = result.plan.allocation(network.devices)
     handovers = 0 if network.current is None else allocation.handovers_from(network.current)
     return Solution(
@@ -98,13 +73,6 @@ def _solve(
         elapsed_ms=watch.elapsed_ms(),
         warnings=warnings,
     )
-
-
-def warm_up() -> None:
-    """Compile every kernel, or load it from the disk cache, so that no later call has to."""
-    for scheme in Scheme:
-        load_kernels(scheme, False)
-        load_kernels(scheme, True)
 
 
 def _unserved(association: Association) -> dict[int, UnservedReason]:

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 import duderan
 from duderan.admission import policy
 from duderan.admission.transportation import CANDIDATES, Costs, assign_at_least_cost
+from duderan.compiler.clock import NEVER
 from duderan.problem.build import build_problem
 from duderan.scenarios.measurement import realistic_report
 from tests.oracle import Model, awkward_network, network_from_loss
@@ -27,7 +28,7 @@ def by_rsrp(monkeypatch):
 
     def call(function, *arguments):
         with monkeypatch.context() as patch:
-            patch.setattr(policy, "_cheapest_first", lambda *given: given[-1])
+            patch.setattr(policy, "_cheapest_first", lambda *given: given[-2])
             return function(*arguments)
 
     return call
@@ -41,7 +42,7 @@ def test_the_assignment_to_stations_costs_what_scipys_does(seed):
     cost_s = rng.integers(0, 5, (devices, stations)) if seed % 2 else rng.lognormal(0, 2, (devices, stations))
     cost_s = np.where(rng.random(cost_s.shape) < 0.4, INF, cost_s)
     costs = Costs(cost_s.ravel(), rng.choice([3.0, 1e3], devices), rng.integers(0, 5, stations))
-    link, _ = assign_at_least_cost(links, costs, rng.permutation(devices))
+    link, _ = assign_at_least_cost(links, costs, rng.permutation(devices), NEVER)
     table = np.hstack([np.repeat(cost_s, costs.capacity, axis=1), np.where(np.eye(devices), costs.refusal_s, INF)])
     assert (np.bincount(links.station[link[link >= 0]], minlength=stations) <= costs.capacity).all()
     assert (links.device[link[link >= 0]] == np.flatnonzero(link >= 0)).all()

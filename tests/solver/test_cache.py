@@ -2,10 +2,15 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import duderan
 from duderan.compiler import cache
-from duderan.compiler.jit import kernel
+from duderan.compiler.jit import inline, kernel
+from duderan.compiler.lanes import least, load
+from duderan.loading.parts import load_search
+from duderan.loading.warm import command_for, compiled_kernels
 
 
 @pytest.fixture
@@ -14,7 +19,7 @@ def fresh(monkeypatch, tmp_path):
     (tmp_path / "package" / "deep").mkdir(parents=True)
     (tmp_path / "package" / "deep" / "callee.py").write_text("1")
     (tmp_path / "package" / "caller.py").write_text(
-        "from duderan.compiler.jit import kernel\nfrom duderan.deep.callee import CONSTANT"
+        "from duderan.compiler.jit import kernel\nfrom duderan.deep import callee"
     )
     (tmp_path / "file").touch()
     monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "package")
@@ -96,5 +101,42 @@ for module in pkgutil.walk_packages(duderan.__path__, "duderan."):
             print(name, inspect.getclosurevars(value).nonlocals["compiled"] is not None)
 """
     is_loaded = dict(map(str.split, subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()))
-    assert "trim_powers" in is_loaded
+    assert "anneal" in is_loaded
     assert [name for name in is_loaded if is_loaded[name] != "True"] == []
+
+
+def test_a_kernel_counts_as_cached_only_for_the_processor_that_it_was_compiled_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    compiled = kernel(doubled)
+    assert not cache.is_cached(compiled)
+    compiled(1)
+    assert cache.is_cached(compiled)
+    monkeypatch.setattr(cache, "_target", lambda: "another")
+    assert not cache.is_cached(compiled)
+
+
+def test_every_kernel_is_counted_once_warm():
+    duderan.warm_up()
+    done, total = compiled_kernels()
+    assert done == total > 20
+
+
+def test_a_compiling_process_ends_when_its_parent_does(tmp_path):
+    environment = os.environ | {"DUDERAN_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(command_for(load_search), input=b"", env=environment, check=False)
+    assert done.returncode == 1
+    assert not list(tmp_path.rglob("*anneal*"))
+
+
+def test_bounds_checks_catch_indices_and_lanes_outside_an_array(uncached, monkeypatch):
+    monkeypatch.setattr("numba.config.BOUNDSCHECK", True)
+
+    @inline
+    def step(table, row, column):
+        return table[row, 0] + least(load(table, 0, column))
+
+    read, table = uncached(lambda table, row, column: step(table, row, column)), np.ones((2, 40), np.float32)
+    assert read(table, 1, 8) == 2
+    for row, column in ((2, 0), (-1, 0), (0, 9)):
+        with pytest.raises(IndexError):
+            read(table, row, column)

@@ -5,12 +5,11 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import duderan
-from duderan.compiler.fast_math import fast_log1p
-from duderan.compiler.jit import kernel
-from duderan.joint import auction
+from duderan.compiler.clock import NEVER
 from duderan.joint.annealer import Annealer
+from duderan.joint.assignment import augment, clear_assignment, new_assignment
 from duderan.model.solution import Stopwatch
-from tests.oracle import Model, slots_of
+from tests.oracle import Model, city, slots_of
 
 
 def tiny(seed):
@@ -95,6 +94,7 @@ class TestBudget:
             cool(annealer, progress, progress_per_round, rounds)
 
         monkeypatch.setattr(Stopwatch, "elapsed_ms", elapsed_ms)
+        monkeypatch.setattr(Stopwatch, "deadline", lambda *_: NEVER)
         monkeypatch.setattr(Annealer, "cool", counted_cool)
 
     @pytest.mark.parametrize(("budget_ms", "expected_ms"), [(1, 1), (3, 3), (None, 10)])
@@ -103,11 +103,21 @@ class TestBudget:
         assert solution.stop_reason == "budget"
         assert expected_ms - 0.5 < solution.elapsed_ms <= expected_ms
 
-    def test_overrun_returns_the_papers_result_and_says_so(self):
+    def test_overrun_on_a_small_network_returns_the_papers_result_and_says_so(self):
         network = duderan.Scenario().generate()
         solution = duderan.solve(network, "joint", budget_ms=0.01)
         assert solution.stop_reason == "pipeline_over_budget"
         np.testing.assert_equal(vars(solution.allocation), vars(duderan.solve(network).allocation))
+
+    @pytest.mark.parametrize(("options", "expected_ms"), [({}, 20), ({"budget_ms": 4}, 4), ({"budget_ms": 50}, 20)])
+    def test_a_period_is_used_unless_a_budget_is_shorter(self, options, expected_ms):
+        solution = duderan.solve(duderan.Scenario().generate(), "joint", period_ms=20, **options)
+        assert expected_ms - 0.5 < solution.elapsed_ms <= expected_ms
+
+    def test_regions_keep_it_too(self):
+        solution = duderan.solve(city(), "joint", budget_ms=30)
+        assert 29 < solution.elapsed_ms <= 30
+        assert solution.sum_latency_s < 0.85 * solution.stages[-2].latency_s
 
     def test_steps_end_it_first(self):
         assert (
@@ -116,34 +126,19 @@ class TestBudget:
         )
 
 
-@pytest.fixture(scope="module")
-def uncached():
-    """Compile test kernels in memory: the disk cache knows only the product's source."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("duderan.compiler.jit.cache_folder", lambda: None)
-        yield kernel
-
-
-def test_auction_equals_scipy(uncached):
+def test_the_linear_assignment_equals_scipys(uncached):
     @uncached
-    def seat_all(market, bidders):
-        auction.clear(market)
-        for bidder in range(bidders):
-            market.row[bidder] = bidder
-            auction.seat(market, bidder, np.inf)
+    def assign_all(assignment, agents):
+        clear_assignment(assignment)
+        for agent in range(agents):
+            assignment.row[agent] = agent
+            augment(assignment, agent, np.inf)
 
     rng = np.random.default_rng(0)
-    for bidders in rng.integers(1, 33, 100).tolist():
-        market = auction.new_auction(bidders)
-        market.costs[:] = np.where(rng.random((bidders, 32)) < 0.3, np.inf, rng.integers(-5, 40, (bidders, 32)))
-        seat_all(market, bidders)
-        assert len(set(market.column[:bidders])) == bidders
-        assert (
-            market.costs[range(bidders), market.column[:bidders]].sum()
-            == market.costs[linear_sum_assignment(market.costs)].sum()
-        )
-
-
-def test_fast_logarithm(uncached):
-    logarithm, values = uncached(lambda x: fast_log1p(x)), np.logspace(-30, 30, 2001)
-    np.testing.assert_allclose([logarithm(x) for x in values.tolist()], np.log1p(values), rtol=5e-6)
+    for agents in rng.integers(1, 33, 100).tolist():
+        assignment = new_assignment(agents)
+        costs = assignment.costs
+        costs[:] = np.where(rng.random((agents, 32)) < 0.3, np.inf, rng.integers(-5, 40, (agents, 32)))
+        assign_all(assignment, agents)
+        assert len(set(assignment.column[:agents])) == agents
+        assert costs[range(agents), assignment.column[:agents]].sum() == costs[linear_sum_assignment(costs)].sum()

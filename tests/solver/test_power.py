@@ -7,7 +7,7 @@ import pytest
 
 import duderan
 from duderan.paper.association import Association
-from duderan.power.allocator import PowerAllocator, PowerMethod, every_subchannel
+from duderan.power.allocator import PowerAllocator, PowerMethod
 from tests.oracle import Model, awkward_network, network_from_loss, slots_of
 
 LTE_LIKE = duderan.Radio(snr_gap_db=4, max_spectral_efficiency=4)
@@ -46,7 +46,7 @@ def test_papers_method_comes_within_a_thousandth_of_newton(radio):
     uplink_s = {}
     for method in PowerMethod:
         trial = plan.copy()
-        PowerAllocator(association.problem, trial.ul, method).optimise(every_subchannel(trial.ul))
+        PowerAllocator(association.problem, trial.ul, method).optimise()
         uplink_s[method] = trial.outcome(association.problem).summed_ul_s
     assert uplink_s["newton"] * (1 - 1e-8) <= uplink_s["paper"] <= uplink_s["newton"] * 1.001
 

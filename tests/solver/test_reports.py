@@ -157,7 +157,7 @@ class TestDecisions:
         association = Association(realistic_report(scenario.generate(1), 0))
         plan, everywhere = association.new_plan(), np.ones(1, np.bool_)
         association.fill_by_spa(plan)
-        PowerAllocator(association.problem, plan.ul).optimise(everywhere)
+        PowerAllocator(association.problem, plan.ul).optimise()
         q5 = PowerProblem.of(association.problem, plan.ul, everywhere)
         best = minimize(lambda q: np.log(q5.terms(q).sum()), q5.high, bounds=np.transpose([q5.low, q5.high]))
         assert q5.terms(np.log(plan.ul.power_w[q5.device])).sum() == pytest.approx(np.exp(best.fun), rel=1e-3)

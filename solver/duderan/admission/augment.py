@@ -6,7 +6,8 @@ import numpy as np
 
 from duderan.arrays import Bools, Ints
 from duderan.compiler.jit import allocating, inline, inner, kernel
-from duderan.problem.links import NOBODY, Links, is_usable
+from duderan.objective.usable import is_usable
+from duderan.problem.links import NOBODY, Links
 from duderan.problem.slots import Slots, place
 
 

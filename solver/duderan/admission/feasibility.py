@@ -1,11 +1,13 @@
-"""Who can be served. It is settled once, so that every scheme serves the same devices."""
+"""Who can be served: coverage, and room for a device in both directions."""
 
 import numpy as np
 
 from duderan.admission.augment import Paths, find_path, follow_path, new_paths
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import allocating, inline, inner, kernel
-from duderan.problem.links import NOBODY, Air, Links, Problem, is_usable, rate_bps
+from duderan.objective.rate import Air, transfer_s
+from duderan.objective.usable import is_usable
+from duderan.problem.links import NOBODY, Links, Problem
 from duderan.problem.slots import Slots, vacate
 
 
@@ -46,7 +48,7 @@ def transfer_times_s(air: Air, bits: Floats, sinr: Floats) -> Floats:
     latency_s = np.full(len(sinr), np.inf)
     for index in range(len(sinr)):
         if sinr[index] > 0:
-            latency_s[index] = bits[index] / rate_bps(air, sinr[index])
+            latency_s[index] = transfer_s(air, bits[index], sinr[index])
     return latency_s
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from duderan.admission.feasibility import least_per_device, mean_usable_gain, transfer_times_s
 from duderan.arrays import Floats, Ints
+from duderan.objective.compute import compute_s
 from duderan.problem.links import Problem
 
 _STEP = 0.01  # the relative rise of a floor over which the slope of a latency is taken
@@ -31,7 +32,9 @@ class FullLoad:
         problem, ul = self._problem, self._problem.ul
         power_w = ul.default_power_w[:-1]
         cost_s = transfer_times_s(ul.air, ul.bits[ul.device], power_w * self._ul_gain / self._ul_floor_w[ul.station])
-        cost_s += problem.cpu_cycles[ul.device] * (np.maximum(self._load, 1) / problem.cpu_hz)[ul.station]
+        cost_s += compute_s(
+            problem.cpu_cycles[ul.device], np.maximum(self._load, 1.0)[ul.station], problem.cpu_hz[ul.station]
+        )
         if self._harm_s_per_w is not None:
             cost_s += power_w * self._sum_over_other_stations(self._ul_gain, self._harm_s_per_w)
         return cost_s + self._downlinks_s
@@ -66,7 +69,7 @@ class FullLoad:
         sent_w = self._dl_power_w * self._load / self._subchannels
         floor_w = dl.air.noise_w + self._sum_over_other_stations(self._dl_gain, sent_w)
         coupled_s = transfer_times_s(dl.air, dl.bits[dl.device], dl.full_power_w[:-1] * self._dl_gain / floor_w)
-        decoupled_s = least_per_device(dl, coupled_s) + self._problem.backhaul_s
+        decoupled_s = least_per_device(dl, coupled_s) + self._problem.relay_s
         return np.where(coupled_s < np.inf, coupled_s, decoupled_s[dl.device])
 
     def _sum_over_other_stations(self, gain: Floats, weight: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Whom to serve. It is settled once, so that every scheme serves the same devices."""
+"""The order in which devices are admitted."""
 
 import numpy as np
 
@@ -6,12 +6,14 @@ from duderan.admission.feasibility import admit, least_per_device
 from duderan.admission.full_load import FullLoad
 from duderan.admission.transportation import Costs, assign_at_least_cost
 from duderan.arrays import Bools, Floats, Ints
+from duderan.compiler.clock import Deadline
 from duderan.model.network import Network
 from duderan.problem.links import NOBODY, Problem
 from duderan.problem.plan import Plan
 
 # Each round learns the interference from the last one's choice. More rounds gain nothing on generated networks.
 _ROUNDS = 4
+_TIME_SHARE = 0.5
 # A link's cost counts up to this many medians, so that sums of costs keep their digits.
 _MOST_MEDIANS = 1e6
 # By standing. Leaving a device out costs more than the dearest link does, and more again for each class above.
@@ -19,15 +21,23 @@ _REFUSAL_IN_DEAREST_LINKS = np.array([4.0, 32.0, 256.0])
 _NEWCOMER, _IN_SERVICE, _LOCKED = range(3)
 
 
-def admit_devices(network: Network, problem: Problem, covered: Bools, locks: Plan, rsrp_weakness_db: Floats) -> Bools:
-    """Locked devices, then those in service, then the rest. Where not all of a class fit, the cheapest are served."""
+def admit_devices(
+    network: Network, problem: Problem, covered: Bools, locks: Plan, rsrp_weakness_db: Floats, deadline: Deadline
+) -> Bools:
+    """Locked devices, then those in service, then the rest. Where not all of a class fit, the cheapest are served.
+
+    Finding those gets a share of the time until the deadline. If that is too little, the strongest are served.
+    """
     standing, weakness_db = _standing(network, locks), least_per_device(problem.dl, rsrp_weakness_db)
     strongest_first = np.lexsort((weakness_db, -standing))
     strongest_first = strongest_first[covered[strongest_first]]
     by_strength = admit(problem, strongest_first, locks.ul, locks.dl, False)
     if np.count_nonzero(by_strength) in (0, len(strongest_first)):
         return by_strength
-    cheapest_first = _cheapest_first(network, problem, locks, standing, strongest_first)
+    deadline = deadline.share(_TIME_SHARE)
+    cheapest_first = _cheapest_first(network, problem, locks, standing, strongest_first, deadline)
+    if cheapest_first is strongest_first:
+        return by_strength
     by_cost = admit(problem, cheapest_first, locks.ul, locks.dl, False)
     return by_cost if _served_by_class(by_cost, standing) >= _served_by_class(by_strength, standing) else by_strength
 
@@ -45,19 +55,26 @@ def _served_by_class(admitted: Bools, standing: Ints) -> list[int]:
     return counts
 
 
-def _cheapest_first(network: Network, problem: Problem, locks: Plan, standing: Ints, devices: Ints) -> Ints:
+def _cheapest_first(
+    network: Network, problem: Problem, locks: Plan, standing: Ints, devices: Ints, deadline: Deadline
+) -> Ints:
     """`devices` by class. In each, those that the cheapest assignment to stations serves come first."""
     links, capacity = problem.ul, np.minimum(network.stations.max_devices, network.radio.subchannels)
     locked_station = np.where(locks.ul.locked, locks.ul.station, locks.dl.station)[links.device]
     is_barred = (locked_station != NOBODY) & (locked_station != links.station)
-    load = FullLoad(problem, capacity)
+    if deadline.left_s() <= 0:
+        return devices
+    load, order = FullLoad(problem, capacity), devices
     for rounds_left in reversed(range(_ROUNDS)):
         costs = _bounded_costs(np.where(is_barred, np.inf, load.link_costs_s()), standing, capacity)
-        link, price_s = assign_at_least_cost(links, costs, devices)
+        link, price_s = assign_at_least_cost(links, costs, devices, deadline)
+        if deadline.left_s() <= 0:
+            break
+        priced_s = least_per_device(links, costs.link_s + price_s[links.station])
+        order = devices[np.lexsort((priced_s[devices], link[devices] == NOBODY, -standing[devices]))]
         if rounds_left:
             load.learn_from(link[link != NOBODY])
-    priced_s = least_per_device(links, costs.link_s + price_s[links.station])
-    return devices[np.lexsort((priced_s[devices], link[devices] == NOBODY, -standing[devices]))]
+    return order
 
 
 def _bounded_costs(link_s: Floats, standing: Ints, capacity: Ints) -> Costs:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
+from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import inline, kernel
 from duderan.problem.links import NOBODY, Links
 from duderan.problem.shortlist import list_least
 
 # Only a device's cheapest links are tried, so that a dense channel takes no longer than a sparse one.
 CANDIDATES = 12
+_DEVICES_PER_CLOCK = 16
 
 
 class Costs(NamedTuple):
@@ -39,8 +41,11 @@ class _Dijkstra(NamedTuple):
 
 
 @kernel
-def assign_at_least_cost(links: Links, costs: Costs, order: Ints) -> tuple[Ints, Floats]:
-    """Each device's link, or NOBODY, and each station's price. Ties go to the device that is earlier in `order`."""
+def assign_at_least_cost(links: Links, costs: Costs, order: Ints, deadline: Deadline) -> tuple[Ints, Floats]:
+    """Each device's link, or NOBODY, and each station's price. Ties go to the device that is earlier in `order`.
+
+    At the deadline it stops, with the rest of `order` left out.
+    """
     stations = len(costs.capacity)
     assignment = _Assignment(
         np.full((len(links.bits), CANDIDATES), NOBODY),
@@ -52,7 +57,9 @@ def assign_at_least_cost(links: Links, costs: Costs, order: Ints) -> tuple[Ints,
     paths = _Dijkstra(
         np.zeros(stations), np.zeros(stations, np.int64), np.zeros(stations, np.bool_), np.zeros(stations, np.int64)
     )
-    for device in order:
+    for turn, device in enumerate(order):
+        if turn % _DEVICES_PER_CLOCK == 0 and has_passed(deadline):
+            break
         list_least(links, costs.link_s, device, assignment.candidates[device])
         _add(links, costs, assignment, paths, device)
     return assignment.link, assignment.price_s

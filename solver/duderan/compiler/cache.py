@@ -10,16 +10,20 @@ import hashlib
 import os
 import re
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any, Self
 
+import numba
+from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.codegen import get_host_cpu_features
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from duderan\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^from duderan\.([\w.]+) import (\w*)", re.MULTILINE)
 _FOLDERS = "kernels-" + "[0-9a-f]" * 16
 _OWNER = "install"  # a file that holds the path of the source that a folder was made from
 
@@ -59,7 +63,20 @@ class Locator:
         return _fingerprint()
 
     def get_disambiguator(self) -> str:
-        return self._module
+        return f"{self._module}-{_target()}"
+
+
+def is_cached(function: Callable[..., object]) -> bool:
+    """Whether a kernel is on disk for this machine, without the time that loading it takes."""
+    folder = cache_folder()
+    return folder is not None and any(folder.glob(f"*.{function.__name__}-{function.__module__}-{_target()}.*.nbc"))
+
+
+@functools.cache
+def _target() -> str:
+    """All that machine code depends on besides the source."""
+    parts = sys.version_info[:2], numba.__version__, binding.get_host_cpu_name(), get_host_cpu_features()
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
 @functools.cache
@@ -85,13 +102,14 @@ def cache_folder() -> Path | None:
 def _fingerprint() -> str:
     """Of every file with compiled code, and of all that those import, since constants are compiled in."""
     sources = {path: path.read_bytes() for path in _PACKAGE.rglob("*.py")}
-    compiled = [path for path, source in sources.items() if b"compiler.jit" in _IMPORT.findall(source)]
+    compiled = [path for path, source in sources.items() if b"from duderan.compiler.jit import" in source]
     for path in compiled:  # the list grows as it is walked
-        for module in _IMPORT.findall(sources[path]):
-            imported = _PACKAGE.joinpath(*module.decode().split(".")).with_suffix(".py")
-            if imported in sources and imported not in compiled:
-                compiled.append(imported)
-    return hashlib.sha256(b"".join(sources[path] for path in sorted(compiled))).hexdigest()[:16]
+        for module, first_name in _IMPORT.findall(sources[path]):
+            folder = _PACKAGE.joinpath(*module.decode().split("."))
+            imported = {folder.with_suffix(".py"), folder / f"{first_name.decode()}.py"}
+            compiled += imported.intersection(sources).difference(compiled)
+    checks = b"bounds" if numba.config.BOUNDSCHECK else b""
+    return hashlib.sha256(b"".join(sources[path] for path in sorted(compiled)) + checks).hexdigest()[:16]
 
 
 def _roots() -> Iterator[Path]:

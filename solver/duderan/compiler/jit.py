@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
 from duderan.compiler.indexing import KernelCompiler
-from duderan.compiler.linking import StepCompiler
+from duderan.compiler.linking import StepCompiler, ignore_literals
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 # Division by zero gives infinity, as in NumPy, which spares a test on every division.
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}, "pipeline_class": KernelCompiler}
 _PRIVATE = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
+
+KERNELS: list[Callable[..., object]] = []
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -43,12 +46,13 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
             compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
         return compiled(*arguments)
 
+    KERNELS.append(call)
     return cast("Callable[Arguments, Result]", call)
 
 
 def allocating(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A step of a kernel that makes arrays. Python cannot call it."""
-    return cast("Callable[Arguments, Result]", numba.njit(function, **_PRIVATE))
+    return cast("Callable[Arguments, Result]", _step(function))
 
 
 def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -56,12 +60,22 @@ def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
     It must not return an array to a step that does count them, which would then free that array twice.
     """
-    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, **_PRIVATE))
+    return cast("Callable[Arguments, Result]", _step(function, _nrt=False))
 
 
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An `inner` function in a hot loop, where passing its tuples would cost more than running it."""
-    return cast("Callable[Arguments, Result]", numba.njit(function, _nrt=False, forceinline=True, **_PRIVATE))
+    return cast("Callable[Arguments, Result]", _step(function, _nrt=False, forceinline=True))
+
+
+def formula(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """An `inline` function that Python can call too, on whole arrays, so that a formula is written once."""
+    register_jitable(_nrt=False, forceinline=True, **_PRIVATE)(function)
+    return function
+
+
+def _step(function: Callable[..., Any], **options: bool) -> Any:
+    return function if numba.config.DISABLE_JIT else ignore_literals(numba.njit(function, **options, **_PRIVATE))
 
 
 def _as_writable(kind: Any) -> Any:

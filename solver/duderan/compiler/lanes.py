@@ -85,6 +85,10 @@ def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
 
 def _address(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
     array = context.make_array(kind)(context, builder, table)
+    if context.enable_boundscheck:
+        last = builder.add(column, column.type(WIDTH - 1))
+        for corner in ([row, column], [row, last]):
+            cgutils.get_item_pointer(context, builder, kind, array, corner, boundscheck=True)
     return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, [row, column]), _FLOATS.as_pointer())
 
 

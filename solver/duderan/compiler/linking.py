@@ -6,6 +6,7 @@ Numba would optimise every step in full and generate its machine code, and then 
 from types import SimpleNamespace
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 
 from duderan.compiler.indexing import KernelCompiler
@@ -26,3 +27,10 @@ class StepCompiler(KernelCompiler):
     def define_pipelines(self) -> list[Any]:
         self.state.library = _LinkOnly(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()
+
+
+def ignore_literals(dispatcher: Any) -> Any:
+    """Numba would compile a step again for each constant that it is called with, such as a count that starts at 0."""
+    get_call_template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: get_call_template(tuple(map(types.unliteral, kinds)), named)
+    return dispatcher

@@ -44,6 +44,7 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
     deviation = math.sqrt(link_variance + _CONCENTRATION * max(link_variance, unreported_variance))
     ul_links, dl_links = (
         links._replace(
+            of=channel.link_of if len(losses.unreported_gain) else links.of,
             gain=gain,
             unreported_gain=losses.unreported_gain,
             air=fit_air(air, diffuse_share, deviation)._replace(tolerance=_TOLERANCE),
@@ -58,7 +59,7 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
 
 def _path_losses(problem: Problem, network: Network, reports: Reports) -> PathLosses:
     links, silence = len(network.channel.device), problem.ul.unreported_gain
-    is_complete = links == network.channel.link_of.size
+    is_complete = network.channel._is_complete
     if reports.unreported_cells == "silent" or not links or (is_complete and not reports.error_db):
         return PathLosses(silence, 0.0, np.zeros(links), reports.error_db)
     losses = estimate_path_losses(network, float(reports.error_db))

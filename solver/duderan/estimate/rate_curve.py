@@ -12,7 +12,7 @@ import numpy as np
 
 from duderan.arrays import Floats
 from duderan.objective.expectation import expected_curve
-from duderan.problem.links import Air, rounded_caps
+from duderan.objective.rate import Air, rounded_cap
 
 # The SINRs over the gap that are fitted: the range in which optimised links mostly lie.
 _LOWEST_DB, _HIGHEST_DB, _UNDER_CAP_DB, _POINTS = 4.0, 32.0, 10.0, 14
@@ -46,7 +46,7 @@ def _fit(max_nats: float, diffuse_share: float, deviation: float) -> list[float]
 
     def misfit(logs: Floats) -> Floats:
         gap, scale, cap, rounding = np.exp(np.clip(logs, -30, 30)).tolist()
-        inverse_nats, _ = rounded_caps(1 / np.log1p(sinr / gap), cap * max_nats, rounding / max_nats)
+        inverse_nats = rounded_cap(1 / np.log1p(sinr / gap), cap * max_nats, rounding / max_nats)[0]
         return np.concatenate([np.log(inverse_nats * nats / scale), _PULL * (logs - start)])
 
     found = leastsq(misfit, start, full_output=True, ftol=1e-3, epsfcn=1e-10)[0]

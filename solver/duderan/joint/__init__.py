@@ -1,6 +1,6 @@
-"""The search behind the `joint` scheme: ruin and recreate, under annealing.
+"""The `joint` scheme: ruin and recreate, under simulated annealing.
 
-A round takes one device off most subchannels (`ruin`), prices each of them on every subchannel at once
-(`board`, `quotes`), and seats them again by linear assignment (`auction`). While they are off it tries other stations
-for them (`trade`), each with the others rearranged around it. Then it rebuilds the cohorts (`rebuild`).
+`search` spends the budget, on a whole network or region by region. `annealer` sets one network up for `rounds`, which
+makes the `moves`. They read `insertion` costs, solve an `assignment`, and edit the co-channel `groups`.
+Every tunable is in `tuning`.
 """

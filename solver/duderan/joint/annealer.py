@@ -1,130 +1,119 @@
 """Setting the compiled search up for one network. Every temperature is scaled from the network's own latencies."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from duderan.arrays import Floats, Ints
+from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.lanes import WIDTH
-from duderan.joint.anneal import DRAWS_PER_ROUND, Best, Cooling, anneal
-from duderan.joint.board import new_board
-from duderan.joint.cohort import PowerRange
-from duderan.joint.ledger import Ledger
-from duderan.joint.side import new_side
-from duderan.joint.tickets import deal_tickets
-from duderan.joint.way import Way, new_bids
-from duderan.model.allocation import NO_STATION
-from duderan.paper.association import Association
-from duderan.paper.pipeline import Result
-from duderan.problem.links import Links, Problem
+from duderan.joint import tuning
+from duderan.joint.rounds import DRAWS_PER_ROUND, LEAST_CHANGE, Cooling, Record, anneal
+from duderan.joint.state import Direction, group_size, new_direction
+from duderan.joint.station_costs import new_station_costs
+from duderan.problem.build import with_link_table
+from duderan.problem.links import Links, Problem, has_unreported
 from duderan.problem.plan import Plan
-from duderan.problem.slots import Slots, claim
+from duderan.problem.slots import Slots, move_together
 
-ROUNDS_TO_CALIBRATE = 3
 
-# Temperatures at the cold end, as shares of a typical device's latency in that direction.
-_UL_NOISE, _UL_HEAT, _DL_HEAT = 0.022, 0.024, 0.006
-_UL_NOISE_ON_REPORTS = 0.009  # where everyone interferes, subchannels differ less
-_COMPUTE_WEIGHT = 0.6
-# How much hotter a cooling starts. A running network is already well ordered, and should not be melted.
-_SPAN, _WARM_SPAN = 8.0, 3.0
-_VISITS_FOR_FULL_SPAN = 80
-# A network this small for its rounds is cooled many times over, each time from far hotter.
-_ROUNDS_PER_CUBED_DEVICE, _MOST_REPEATS, _REPEATED_SPAN = 2, 200, 60.0
-_EVENNESS, _TINY_EVENNESS, _TINY_DEVICES = 0.1, 0.6, 12
+class Start(NamedTuple):
+    """What a search starts from: a whole network, or one region of it."""
+
+    problem: Problem
+    plan: Plan
+    held_station: Ints  # 2 x K: uplink and downlink stations in the running network
+    handover_cost_s: float
+    latency_s: Floats  # 4 x K; as in `Outcome`
+    typical_s: tuple[float, ...]  # see `typical_latency_s`
+    is_open: Bools  # M; the stations that devices may move to
+    is_warm: bool
+
+
+def typical_latency_s(latency_s: Floats) -> tuple[float, ...]:
+    """Each part's mean over the served devices, without the highest few."""
+    kept = latency_s.shape[1] - int(latency_s.shape[1] * tuning.OUTLIER_SHARE)
+    return tuple((np.sort(latency_s)[:, :kept].sum(axis=1) / max(kept, 1)).tolist())
 
 
 class Annealer:
-    def __init__(
-        self, association: Association, start: Result, seed: int, handover_cost_s: float, *, is_warm: bool
-    ) -> None:
-        problem, current = association.problem, association.network.current
-        self._association, self._is_warm = association, is_warm
-        plan, devices = start.plan.copy(), len(association.admitted)
-        ul_s, compute_s, backhaul_s, dl_s = _typical(start.outcome.latency_s[:, association.admitted])
-        station_s = max(ul_s, _COMPUTE_WEIGHT * compute_s)
-        nobody = np.full(devices, NO_STATION)
-        held = (nobody, nobody) if current is None else (current.ul_station, current.dl_station)
-        self._ul = _new_way(problem, problem.ul, plan.ul, plan.dl, held[0], float(handover_cost_s), station_s)
-        self._dl = _new_way(problem, problem.dl, plan.dl, plan.ul, held[1], float(handover_cost_s), dl_s)
-        self._best = Best(np.zeros(2), np.empty((4, devices), np.int64), np.empty(devices))
-        dl_share = min(max(1.6 * (dl_s + backhaul_s) / (ul_s + compute_s + dl_s + backhaul_s or 1), 0.17), 0.7)
-        noise = _UL_NOISE_ON_REPORTS if len(problem.ul.unreported_gain) else _UL_NOISE
-        self._cooling = Cooling(noise * ul_s, _UL_HEAT * station_s, _DL_HEAT * dl_s, 1.0, 1, dl_share, dl_s / 2)
-        self._counter = int(seed) * 0x2545F4914F6CDD1D % 2**62
+    def __init__(self, start: Start, seed: int) -> None:
+        problem, self._is_warm = with_link_table(start.problem), start.is_warm
+        self.plan, devices = start.plan.copy(), len(problem.cpu_cycles)
+        ul_s, compute_s, backhaul_s, dl_s = start.typical_s
+        station_s = max(ul_s, tuning.COMPUTE_WEIGHT * compute_s)
+
+        def direction(
+            links: Links, slots: Slots, opposite: Slots, held: Ints, latency_s: Floats, unit_s: float
+        ) -> Direction:
+            costs = new_station_costs(problem, links, slots, opposite, held, start.handover_cost_s)
+            return new_direction(problem, links, slots, costs, start.is_open, latency_s, unit_s)
+
+        self._ul = direction(
+            problem.ul, self.plan.ul, self.plan.dl, start.held_station[0], start.latency_s[:2].sum(axis=0), station_s
+        )
+        self._dl = direction(
+            problem.dl, self.plan.dl, self.plan.ul, start.held_station[1], start.latency_s[2:].sum(axis=0), dl_s
+        )
+        self.record = Record(np.zeros(3), np.zeros(3, np.int64), np.empty((4, devices), np.int64), np.empty(devices))
+        perturbation = tuning.UL_PERTURBATION_ON_REPORTS if has_unreported(problem.ul) else tuning.UL_PERTURBATION
+        dl_factor = tuning.DL_SHARE_FACTOR[group_size(problem.dl) >= tuning.LARGE_GROUP]
+        dl_share = dl_factor * (dl_s + backhaul_s) / (sum(start.typical_s) or 1)
+        self.cooling = Cooling(
+            ul_perturbation_s=perturbation * ul_s,
+            ul_temperature_s=tuning.UL_TEMPERATURE * station_s,
+            dl_temperature_s=tuning.DL_TEMPERATURE * dl_s,
+            backhaul_cap_s=tuning.BACKHAUL_CAP * dl_s,
+            dl_share=min(max(dl_share, tuning.LEAST_DL_SHARE), tuning.MOST_DL_SHARE),
+        )
+        self._counter = int(seed) * 0x2545F4914F6CDD1D % 2**62  # so that neighbouring seeds share no draws
 
     @property
-    def can_move(self) -> bool:
-        return bool(len(self._ul.movable) or len(self._dl.movable))
+    def movable_devices(self) -> int:
+        return max(len(self._ul.movable), len(self._dl.movable))
 
     @property
     def has_improved(self) -> bool:
-        return bool(self._best.objective_s[1] < 0)
+        return bool(self.record.objective_s[LEAST_CHANGE] < 0)
 
     def plan_cooling(self, rounds: float) -> None:
         """Start no hotter than there is time to cool from."""
-        devices = max(len(self._ul.movable), len(self._dl.movable))
-        repeats = int(min(rounds / (_ROUNDS_PER_CUBED_DEVICE * max(devices, 3) ** 3), _MOST_REPEATS))
-        if repeats > 1:
-            dl_heat_s = max(4 * self._cooling.dl_heat_s, self._cooling.ul_heat_s / 8)
-            self._cooling = self._cooling._replace(
-                span=_REPEATED_SPAN, repeats=repeats, dl_heat_s=dl_heat_s, dl_share=0.4
+        cooling, devices = self.cooling, self.movable_devices
+        one_cooling = tuning.ROUNDS_PER_CUBED_DEVICE * max(devices**3, tuning.LEAST_CUBED_DEVICES)
+        if (repeats := int(min(rounds / one_cooling, tuning.MOST_REPEATS))) > 1:
+            dl_temperature_s = max(
+                tuning.REPEATED_DL_WARMING * cooling.dl_temperature_s,
+                tuning.REPEATED_DL_PER_UL_TEMPERATURE * cooling.ul_temperature_s,
+            )
+            self.cooling = cooling._replace(
+                span=tuning.REPEATED_SPAN,
+                repeats=repeats,
+                dl_temperature_s=dl_temperature_s,
+                dl_share=tuning.REPEATED_DL_SHARE,
             )
             return
-        visits = rounds * min(len(self._ul.side.row), WIDTH, devices) / devices
-        span = min(_SPAN * visits / _VISITS_FOR_FULL_SPAN, _WARM_SPAN if self._is_warm else _SPAN)
-        self._cooling = self._cooling._replace(span=max(span, 1.0))
+        visits = rounds * min(len(self._ul.groups.row), WIDTH, devices) / devices
+        span = min(
+            tuning.SPAN * visits / tuning.VISITS_FOR_FULL_SPAN, tuning.WARM_SPAN if self._is_warm else tuning.SPAN
+        )
+        self.cooling = cooling._replace(span=max(span, 1.0))
 
     def descend(self, rounds: int) -> None:
         """Rounds that take only gains."""
         self.cool(1.0, 0.0, rounds)
 
     def cool(self, progress: float, progress_per_round: float, rounds: int) -> None:
-        anneal(
-            self._ul,
-            self._dl,
-            self._best,
-            self._cooling,
-            float(progress),
-            float(progress_per_round),
-            rounds,
-            self._counter,
-        )
+        pace = float(progress), float(progress_per_round)
+        anneal(self._ul, self._dl, self.record, self.cooling, *pace, rounds, self._counter)
         self._counter += rounds * DRAWS_PER_ROUND
 
-    def best_plan(self) -> Plan:
-        """Only if it `has_improved`."""
-        association, slots = self._association, self._best.slots
-        problem, plan = association.problem, association.new_plan()
-        claim(problem.ul, plan.ul, association.admitted, slots[0], slots[1])
-        claim(problem.dl, plan.dl, association.admitted, slots[2], slots[3])
-        plan.ul.power_w[:] = self._best.ul_power_w
-        return plan
-
-
-def _typical(latency_s: Floats) -> list[float]:
-    """Each row's mean without its top tenth, since one barely covered device can outweigh all the others."""
-    kept = latency_s.shape[1] - latency_s.shape[1] // 10
-    typical_s: list[float] = (np.sort(latency_s)[:, :kept].sum(axis=1) / max(kept, 1)).tolist()
-    return typical_s
-
-
-def _new_way(
-    problem: Problem, links: Links, slots: Slots, opposite: Slots, held: Ints, handover_cost_s: float, unit_s: float
-) -> Way:
-    stations, served = len(problem.cpu_hz), slots.station >= 0
-    station = slots.station[served]
-    ledger = Ledger(
-        cycles=problem.cpu_cycles,
-        seconds_per_cycle=links.is_uplink / problem.cpu_hz,
-        load=np.bincount(station, minlength=stations).astype(np.float64),
-        summed_cycles=np.bincount(station, problem.cpu_cycles[served], stations).astype(np.float64),
-        backhaul_s=problem.backhaul_s,
-        opposite_station=opposite.station,
-        held_station=held,
-        handover_cost_s=handover_cost_s,
-    )
-    appeal = problem.cpu_hz ** (0.6 * links.is_uplink)
-    tickets = deal_tickets(links, appeal, _TINY_EVENNESS if len(station) <= _TINY_DEVICES else _EVENNESS)
-    side = new_side(links, slots, PowerRange(problem.min_power_w, problem.max_power_w))
-    return Way(
-        side, new_board(links, unit_s or 1.0), ledger, new_bids(links), tickets, (served & ~slots.locked).nonzero()[0]
-    )
+    def write_best(self, problem: Problem, plan: Plan, device_of: Ints, station_of: Ints) -> None:
+        """Into a plan that may be a larger network's, whose numbers for this one's devices and stations are given."""
+        if not self.has_improved:
+            return
+        best_ul, best_dl = self.record.slots[:2], self.record.slots[2:]
+        for links, slots, movable, (station, subchannel) in (
+            (problem.ul, plan.ul, self._ul.movable, best_ul),
+            (problem.dl, plan.dl, self._dl.movable, best_dl),
+        ):
+            move_together(links, slots, device_of[movable], station_of[station[movable]], subchannel[movable])
+        plan.ul.power_w[device_of] = self.record.ul_power_w

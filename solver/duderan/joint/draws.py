@@ -21,6 +21,12 @@ def random_bits(counter: int) -> int:
 
 
 @inline
+def next_32_bits(bits: int) -> int:
+    """A linear congruential step, where a loop needs many draws and their quality matters little."""
+    return ((bits & 0xFFFFFFFF) * 1664525 + 1013904223) & 0xFFFFFFFF
+
+
+@inline
 def below(bits: int, field: int, limit: int) -> int:
     """One of four independent draws (`field` 0 to 3) from 0 up to `limit`."""
     return (((bits >> (FIELD_BITS * field)) & (FIELD - 1)) * limit) >> FIELD_BITS

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from duderan.arrays import Bools, Floats, Ints
 from duderan.model.array_input import as_floats, as_integers, check_shape, in_range
 from duderan.model.frozen import Frozen
+from duderan.objective.handovers import is_handover
 
 NO_STATION = -1
 GONE_STATION = -2
@@ -72,4 +73,4 @@ class Allocation(Frozen):
     def handovers_from(self, before: "Allocation") -> int:
         """Changes of station, counted per direction, among devices that had one and are served now."""
         pairs = (self.ul_station, before.ul_station), (self.dl_station, before.dl_station)
-        return sum(int((self.served & (old != NO_STATION) & (old != new)).sum()) for new, old in pairs)
+        return sum(int((self.served & is_handover(old, new)).sum()) for new, old in pairs)

@@ -30,7 +30,6 @@ class Channel(Frozen):
     that is not heard, so ``ul_gain[link_of]`` is the dense K x M x N array.
     """
 
-    link_of: LinkTable  # K x M
     first_link: Ints  # K + 1; device k has the links from first_link[k] up to first_link[k + 1]
     device: Ints  # L
     station: Ints  # L
@@ -38,6 +37,7 @@ class Channel(Frozen):
     ul_gain: Floats  # (L + 1) x N
     # What the solver reads for the downlink. In a flat channel it is `ul_gain`, which halves the memory.
     _dl_rows: Floats
+    _stations: int
     is_rsrp: bool = False  # whether path losses came from RSRPs, which makes the channel a report
     _extent_m: float | None = None  # of the positions that it was made from, if any
 
@@ -48,7 +48,17 @@ class Channel(Frozen):
     @property
     def shape(self) -> Shape:
         """Devices, stations, subchannels."""
-        return self.link_of.shape[0], self.link_of.shape[1], self.ul_gain.shape[1]
+        return len(self.first_link) - 1, self._stations, self.ul_gain.shape[1]
+
+    @cached_property
+    def link_of(self) -> LinkTable:
+        """K x M. It is made when first read, since in a city it would outweigh the gains."""
+        return read_only(link_table(self.shape[:2], self.device, self.station))
+
+    @property
+    def _is_complete(self) -> bool:
+        """Whether every pair is heard."""
+        return len(self.device) == self.shape[0] * self._stations
 
     @cached_property
     def dl_gain(self) -> Floats:
@@ -170,8 +180,6 @@ class Channel(Frozen):
         cls, shape: Shape, device: Ints, station: Ints, loss_db: Floats, ul: Floats | None, dl: Floats | None
     ) -> Self:
         count = len(device)
-        link_of = np.full(shape[:2], count, np.int32)
-        link_of[device, station] = np.arange(count)
 
         def with_silent_row(gain: Floats | None) -> Floats:
             rows = np.empty((count + 1, shape[2]))
@@ -183,7 +191,7 @@ class Channel(Frozen):
         dl_rows = ul_rows if ul is None and dl is None else with_silent_row(dl)
         channel = cls.__new__(cls)
         channel._set(
-            link_of=link_of,
+            _stations=int(shape[1]),
             first_link=np.searchsorted(device, np.arange(shape[0] + 1)),
             device=device,
             station=station,
@@ -192,6 +200,12 @@ class Channel(Frozen):
             _dl_rows=dl_rows,
         )
         return channel
+
+
+def link_table(shape: tuple[int, int], device: Ints, station: Ints) -> LinkTable:
+    table = np.full(shape, len(device), np.int32)
+    table[device, station] = np.arange(len(device))
+    return table
 
 
 def distances_m(device_position_m: ArrayLike, station_position_m: ArrayLike) -> Floats:

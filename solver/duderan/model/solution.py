@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from duderan.compiler.clock import Deadline
 from duderan.model.allocation import Allocation
 from duderan.model.evaluation import Evaluation
 from duderan.plausibility import InputWarning
@@ -25,7 +26,7 @@ class StopReason(StrEnum):
     CONVERGED = "converged"  # the scheme ran to its end, or left the search nothing to move
     BUDGET = "budget"
     MAX_STEPS = "max_steps"
-    PIPELINE_OVER_BUDGET = "pipeline_over_budget"  # spa-sm-opa left no time to search
+    PIPELINE_OVER_BUDGET = "pipeline_over_budget"  # time ran out in the paper's stages
 
 
 class Stage(NamedTuple):
@@ -40,8 +41,9 @@ class Stage(NamedTuple):
 class Solution:
     """`power_gap` certifies how far, relatively, the summed uplink latency can be above that of optimal powers.
 
-    It is None for schemes with fractional power control, and where latencies are only expected. Handovers count
-    from the network's `current`; what they were charged, `handover_cost_s`, is no part of any latency.
+    It is None for schemes with fractional power control, where latencies are only expected, and where time ran out
+    before the powers were optimal. Handovers count from the network's `current`; what they were charged,
+    `handover_cost_s`, is no part of any latency.
     """
 
     scheme: Scheme
@@ -71,6 +73,9 @@ class Stopwatch:
 
     def elapsed_ms(self) -> float:
         return 1000 * (time.perf_counter() - self._started_s)
+
+    def deadline(self, at_ms: float) -> Deadline:
+        return Deadline(self._started_s + at_ms / 1000)
 
     def lap_ms(self) -> float:
         """The time since the last lap."""

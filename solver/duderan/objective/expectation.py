@@ -7,7 +7,8 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
 from duderan.objective.mean_rate import Reception, expected_nats
-from duderan.problem.links import FITTED_SHARE, NOBODY, Air, Links, Uncertainty, has_unreported, link_between
+from duderan.objective.rate import FITTED_SHARE, Air
+from duderan.problem.links import NOBODY, Links, Uncertainty, has_unreported, link_between
 from duderan.problem.slots import Slots
 
 

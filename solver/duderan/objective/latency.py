@@ -6,8 +6,11 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
+from duderan.objective.backhaul import backhaul_s
+from duderan.objective.compute import compute_s
 from duderan.objective.interference import measure_uplink_floor
-from duderan.problem.links import NOBODY, Links, Problem, rate_bps, received_w
+from duderan.objective.rate import rate_bps
+from duderan.problem.links import NOBODY, Links, Problem, received_w
 from duderan.problem.slots import Slots
 
 
@@ -58,7 +61,7 @@ def _measure_rates(links: Links, slots: Slots, sinr: Floats, rates_bps: Floats) 
 @allocating
 def _add_up(problem: Problem, ul: Slots, dl: Slots, rates_bps: Floats) -> tuple[Floats, float, float]:
     devices = len(ul.station)
-    latency_s, load = np.zeros((4, devices)), np.zeros(len(ul.room), np.int64)
+    latency_s, load = np.zeros((4, devices)), np.zeros(len(ul.room))
     for station in ul.station:
         if station != NOBODY:
             load[station] += 1
@@ -68,8 +71,8 @@ def _add_up(problem: Problem, ul: Slots, dl: Slots, rates_bps: Floats) -> tuple[
         if station == NOBODY:
             continue
         latency_s[0, device] = problem.ul.bits[device] / rates_bps[0, device]
-        latency_s[1, device] = problem.cpu_cycles[device] * load[station] / problem.cpu_hz[station]
-        latency_s[2, device] = problem.backhaul_s[device] * (station != dl.station[device])
+        latency_s[1, device] = compute_s(problem.cpu_cycles[device], load[station], problem.cpu_hz[station])
+        latency_s[2, device] = backhaul_s(problem.relay_s[device], station, dl.station[device])
         latency_s[3, device] = problem.dl.bits[device] / rates_bps[1, device]
         summed_ul_s += latency_s[0, device]
         beyond_ul_s += latency_s[1, device] + latency_s[2, device] + latency_s[3, device]

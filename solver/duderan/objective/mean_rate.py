@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.compiler.fast_math import fast_log1p, greater, lanes_exp, lanes_log1p, lesser
+from duderan.compiler.fast_math import fast_log1p, greater, lanes_exp
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, Lanes, fill, load, total
-from duderan.problem.links import Air, shannon_nats
+from duderan.objective.rate import Air, capped_nats, lanes_nats, shannon_nats
 
 
 class Reception(NamedTuple):
@@ -68,7 +68,7 @@ def _mean_nats(air: Air, reception: Reception, factor: float, capped_sinr: float
     sinr = factor * reception.signal / (reception.steady_floor + reception.diffuse_floor)
     is_steady = reception.diffuse_signal == 0 and reception.diffuse_floor == 0
     if is_steady or not 1 / _MOST_SINR < sinr < _MOST_SINR:  # beyond, single precision fails and fading is moot
-        return min(air.max_nats, shannon_nats(sinr))
+        return capped_nats(air, shannon_nats(sinr))
     if reception.diffuse_signal >= reception.signal * (1 - 1e-6):
         return _rayleigh_nats(reception, factor * reception.signal, sinr, capped_sinr)
     return _rician_nats(air, reception, sinr)
@@ -104,11 +104,11 @@ def _rician_nats(air: Air, reception: Reception, sinr: float) -> float:
     floor = rest / mean + leader / mean * _fades(reception.diffuse_leader / leader if leader else 0.0)
     sinrs, diffuse = sinr / floor, reception.diffuse_signal / reception.signal
     if diffuse == 0:
-        return total(lesser(lanes_log1p(sinrs), air.max_nats) * load(_RULES, _FADE_WEIGHT, 0))
+        return total(lanes_nats(air, sinrs) * load(_RULES, _FADE_WEIGHT, 0))
     nats, in_phase = fill(0.0), 2 * math.sqrt(diffuse * (1 - diffuse))
     for node in range(WIDTH):
         fade = max(1 - diffuse + in_phase * _RULES[_FADE_IN_PHASE, node] + diffuse * _RULES[_FADE_POWER, node], 0.0)
-        nats += lesser(lanes_log1p(sinrs * fade), air.max_nats) * _RULES[_FADE_WEIGHT, node]
+        nats += lanes_nats(air, sinrs * fade) * _RULES[_FADE_WEIGHT, node]
     return total(nats * load(_RULES, _FADE_WEIGHT, 0))
 
 

@@ -4,6 +4,7 @@ from duderan.admission.augment import place_remaining
 from duderan.admission.feasibility import find_covered
 from duderan.admission.policy import admit_devices
 from duderan.arrays import Floats
+from duderan.compiler.clock import NEVER, Deadline
 from duderan.model.network import Network
 from duderan.paper.greedy import assign_greedily, recouple
 from duderan.paper.spa import Preferences, match_stably, place_unmatched
@@ -20,14 +21,14 @@ _PRECEDENCE_DB = 1e5
 class Association:
     """Admits a network's devices, and then fills plans with them by each of the paper's rules."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, deadline: Deadline = NEVER) -> None:
         self.network = network
         self.problem = build_problem(network)
         self.covered = find_covered(self.problem)
         self._heaviest_first = (-self.problem.cpu_cycles).argsort(kind="stable")
         self._rsrp_weakness_db = self._weakness_db(network.stations.max_power_dbm + network.stations.dl_bias_db)
         locks = locked_plan(network, self.problem, self.covered)
-        self.admitted = admit_devices(network, self.problem, self.covered, locks, self._rsrp_weakness_db)
+        self.admitted = admit_devices(network, self.problem, self.covered, locks, self._rsrp_weakness_db, deadline)
         self._unused_plan = locks if network.locked is None else None
 
     def new_plan(self) -> Plan:

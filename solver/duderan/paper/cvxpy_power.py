@@ -5,7 +5,6 @@ refreshes lambda and tau, solves Q8 once, and moves towards its solution only as
 on each subchannel by itself. A second line search, along two rounds' net move, ends their zigzag.
 """
 
-import math
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -17,8 +16,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from duderan.arrays import Bools, Floats, Ints
+from duderan.compiler.clock import Deadline
 from duderan.errors import SolverError
-from duderan.problem.links import Problem, rounded_caps
+from duderan.objective.rate import Air, capped_nats, has_hard_cap, rounded_cap
+from duderan.problem.links import Problem, has_unreported, links_between
 from duderan.problem.slots import Slots
 
 _MAX_ROUNDS = 400
@@ -40,8 +41,7 @@ class PowerProblem:
     cross_gain: csr_array  # a row for each receiver
     low: Floats
     high: Floats
-    max_nats: float
-    cap_rounding: float
+    air: Air
 
     @classmethod
     def of(cls, problem: Problem, slots: Slots, subchannels: Bools) -> "PowerProblem":
@@ -49,8 +49,8 @@ class PowerProblem:
         device = np.flatnonzero((slots.station >= 0) & subchannels[slots.subchannel])
         station, subchannel = slots.station[device], slots.subchannel[device]
         receiver, sender = np.nonzero(subchannel[:, None] == subchannel)
-        gain = links.gain[links.of[device[sender], station[receiver]], subchannel[receiver]]
-        if len(links.unreported_gain):
+        gain = links.gain[links_between(links, device[sender], station[receiver]), subchannel[receiver]]
+        if has_unreported(links):
             gain += links.unreported_gain[device[sender], station[receiver]]
         gain /= links.air.noise_w
         cross = (receiver != sender) & (gain > 0)
@@ -62,8 +62,7 @@ class PowerProblem:
             cross_gain=csr_array((gain[cross], (receiver[cross], sender[cross])), shape=(len(device), len(device))),
             low=np.log(problem.min_power_w[device]),
             high=np.log(problem.max_power_w[device]),
-            max_nats=links.air.max_nats,
-            cap_rounding=links.air.cap_rounding,
+            air=links.air,
         )
 
     def sinr(self, log_power: Floats) -> Floats:
@@ -72,25 +71,19 @@ class PowerProblem:
 
     def terms(self, log_power: Floats) -> Floats:
         """Each device's uplink latency, up to a common factor."""
-        nats = np.log1p(self.sinr(log_power))
-        if self.cap_rounding:
-            return self.bits * rounded_caps(1 / nats, self.max_nats, self.cap_rounding)[0]
-        return self.bits / np.minimum(nats, self.max_nats)
-
-    @property
-    def has_hard_cap(self) -> bool:
-        return self.max_nats < math.inf and not self.cap_rounding
+        return self.bits / capped_nats(self.air, np.log1p(self.sinr(log_power)))
 
 
-def optimise_powers_as_in_paper(problem: Problem, slots: Slots, subchannels: Bools) -> None:
+def optimise_powers_as_in_paper(problem: Problem, slots: Slots, subchannels: Bools, deadline: Deadline) -> None:
     q5 = PowerProblem.of(problem, slots, subchannels)
-    if not q5.bits.any():
+    if not q5.bits.any() or deadline.left_s() <= 0:
         return
     recent: deque[float] = deque(maxlen=_WINDOW_ROUNDS + 1)
     for log_power in islice(rounds(q5, np.log(slots.power_w[q5.device])), _MAX_ROUNDS):
         slots.power_w[q5.device] = np.exp(log_power)
         recent.append(q5.terms(log_power).sum())
-        if len(recent) == recent.maxlen and recent[-1] >= recent[0] * (1 - _LEAST_PROGRESS):
+        has_settled = len(recent) == recent.maxlen and recent[-1] >= recent[0] * (1 - _LEAST_PROGRESS)
+        if has_settled or deadline.left_s() <= 0:
             return
 
 
@@ -116,7 +109,7 @@ class _Q8:
         log_floor = cp.hstack([self._log_floor(receiver) for receiver in range(size)])
         log_sinr = self._log_power + np.log(q5.own_gain) - log_floor
         weighted_rate = cp.multiply(self._slope, log_sinr)
-        if q5.has_hard_cap:
+        if has_hard_cap(q5.air):
             weighted_rate = cp.minimum(weighted_rate, self._headroom)
         bounds = [self._log_power >= q5.low, self._log_power <= q5.high]
         self._problem = cp.Problem(cp.Maximize(cp.sum(weighted_rate)), bounds)
@@ -133,16 +126,16 @@ class _Q8:
         q5 = self._q5
         sinr = q5.sinr(log_power)
         nats = np.log1p(sinr)
-        lambda_tau = q5.bits / np.minimum(nats, q5.max_nats) ** 2  # equations 34 and 35
-        if q5.cap_rounding:
-            lambda_tau = q5.bits / nats**2 * rounded_caps(1 / nats, q5.max_nats, q5.cap_rounding)[1]
+        lambda_tau = q5.bits / np.minimum(nats, q5.air.max_nats) ** 2  # equations 34 and 35
+        if q5.air.cap_rounding:
+            lambda_tau = q5.bits / nats**2 * rounded_cap(1 / nats, q5.air.max_nats, q5.air.cap_rounding)[1]
         mu_1 = sinr / (1 + sinr)  # equation 40
         mu_2 = nats - mu_1 * np.log(sinr)  # equation 41
         # Subchannels are independent, so each may be scaled on its own for the solver's sake.
         scale = np.bincount(q5.subchannel, lambda_tau * mu_1)[q5.subchannel]
         weight = lambda_tau / np.maximum(scale, np.finfo(float).tiny)
         self._slope.value = weight * mu_1
-        self._headroom.value = weight * (q5.max_nats - mu_2) if q5.has_hard_cap else np.zeros(len(sinr))
+        self._headroom.value = weight * (q5.air.max_nats - mu_2) if has_hard_cap(q5.air) else np.zeros(len(sinr))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the line search makes an inexact solution harmless
             for solver in (cp.CLARABEL, cp.SCS):

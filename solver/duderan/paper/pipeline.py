@@ -1,14 +1,23 @@
-"""The paper's five schemes (Table II), each a few stages in a row."""
+"""The paper's five schemes (Table II), each a few stages in a row.
+
+The first stage makes a complete decision, and always runs. Swaps and powers improve it, and stop at the deadline.
+"""
 
 from typing import NamedTuple
 
+from duderan.compiler.clock import Deadline
 from duderan.model.solution import Scheme, Stage, Stopwatch
 from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
 from duderan.paper.swaps import swap_until_stable
-from duderan.power.allocator import PowerAllocator, PowerMethod, every_subchannel
+from duderan.power.allocator import PowerAllocator, PowerMethod
 from duderan.problem.links import Problem
+from duderan.problem.marks import all_marked
 from duderan.problem.plan import Plan
+
+_WITH_SWAPS = Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA
+# Times, in units of the greedy downlink's: to evaluate a plan, and for SPA and the swaps that mend the worst of it.
+_WRAPPING_UP, _SWAPS_AT_LEAST, _SWAPS_AT_MOST = 0.7, 2.0, 7.0
 
 
 class Result(NamedTuple):
@@ -17,31 +26,58 @@ class Result(NamedTuple):
     stages: tuple[Stage, ...]
     ul_lower_bound_s: float | None = None  # certified for the plan's slots, if its powers are optimised
     power_pass_ms: float = 0.0  # what optimising every subchannel's powers took
+    is_cut_short: bool = False
 
 
-def run_paper_scheme(association: Association, scheme: Scheme, power_method: PowerMethod, watch: Stopwatch) -> Result:
-    problem, plan = association.problem, association.new_plan()
+def run_paper_scheme(
+    association: Association, scheme: Scheme, power_method: PowerMethod, watch: Stopwatch, deadline: Deadline
+) -> Result:
+    plan, began_ms = association.new_plan(), watch.elapsed_ms()
     association.fill_downlink(plan)
+    greedy_s = (watch.elapsed_ms() - began_ms) / 1000
+    deadline = deadline._replace(at_s=deadline.at_s - _WRAPPING_UP * greedy_s)
+    # SPA ignores interference, and is far worse than Min-PL until swaps mend it. If they may lack the time for that,
+    # Min-PL decides first, and its decision stands unless theirs is better.
+    if scheme not in _WITH_SWAPS or deadline.left_s() > _SWAPS_AT_MOST * greedy_s:
+        return _decide_uplink(association, plan, scheme, power_method, watch, deadline)
+    greedy = _decide_uplink(association, plan.copy(), Scheme.MIN_PL_G_FPC, power_method, watch, deadline)
+    if deadline.left_s() > _SWAPS_AT_LEAST * greedy_s:
+        result = _decide_uplink(association, plan, scheme, power_method, watch, deadline)
+        if not result.is_cut_short or result.outcome.sum_latency_s <= greedy.outcome.sum_latency_s:
+            return result
+    return greedy._replace(is_cut_short=True)
+
+
+def _decide_uplink(
+    association: Association,
+    plan: Plan,
+    scheme: Scheme,
+    power_method: PowerMethod,
+    watch: Stopwatch,
+    deadline: Deadline,
+) -> Result:
+    problem = association.problem
     if scheme is Scheme.CUDA:
         association.fill_coupled(plan)
     elif scheme is Scheme.MIN_PL_G_FPC:
         association.fill_by_path_loss(plan)
     else:
         association.fill_by_spa(plan)
-    if scheme not in (Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA):
+    if scheme not in _WITH_SWAPS:
         outcome = plan.outcome(problem)
         name = "spa" if scheme is Scheme.SPA_FPC else "greedy"
         return Result(plan, outcome, (Stage(name, outcome.sum_latency_s, watch.lap_ms()),))
 
     spa_ms = watch.lap_ms()
-    spa_ul_s, swap_ul_s = _swap(problem, plan)
-    swap_ms, lower_bound_s, power_pass_ms = watch.lap_ms(), None, 0.0
+    spa_ul_s, swap_ul_s = _swap(problem, plan, deadline)
+    swap_ms, swapped_ms, lower_bound_s, power_pass_ms = watch.lap_ms(), watch.elapsed_ms(), None, 0.0
     if scheme is Scheme.SPA_SM_OPA:
-        powers = PowerAllocator(problem, plan.ul, power_method)
-        powers.optimise(every_subchannel(plan.ul))
-        power_pass_ms = watch.elapsed_ms() - spa_ms - swap_ms
+        powers = PowerAllocator(problem, plan.ul, power_method, deadline)
+        powers.optimise()
+        power_pass_ms = watch.elapsed_ms() - swapped_ms
         powers.alternate_with_swaps()
         lower_bound_s = powers.lower_bound_s
+    is_cut_short = deadline.left_s() <= 0
     outcome = plan.outcome(problem)
     # Swaps and powers change the uplink alone, so one measurement of the rest serves every stage.
     stages = [
@@ -50,14 +86,14 @@ def run_paper_scheme(association: Association, scheme: Scheme, power_method: Pow
     ]
     if scheme is Scheme.SPA_SM_OPA:
         stages.append(Stage("power", outcome.sum_latency_s, watch.lap_ms()))
-    return Result(plan, outcome, tuple(stages), lower_bound_s, power_pass_ms)
+    return Result(plan, outcome, tuple(stages), None if is_cut_short else lower_bound_s, power_pass_ms, is_cut_short)
 
 
-def _swap(problem: Problem, plan: Plan) -> tuple[float, float]:
+def _swap(problem: Problem, plan: Plan, deadline: Deadline) -> tuple[float, float]:
     """Return the summed uplink latency before and after."""
     if not problem.uncertainty.is_present:
-        return swap_until_stable(problem.ul, plan.ul, every_subchannel(plan.ul))[1:]
+        return swap_until_stable(problem.ul, plan.ul, all_marked(len(plan.ul.room)), deadline)[1:]
     # The swaps' own figures are those of the fitted rate formula, and stages report what is expected.
     before_s = plan.expected_ul_s(problem)
-    swap_until_stable(problem.ul, plan.ul, every_subchannel(plan.ul))
+    swap_until_stable(problem.ul, plan.ul, all_marked(len(plan.ul.room)), deadline)
     return before_s, plan.expected_ul_s(problem)

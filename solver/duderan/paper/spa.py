@@ -11,8 +11,11 @@ import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import inline, kernel
+from duderan.objective.compute import joining_s
 from duderan.objective.interference import add_uplink_interference, measure_uplink_floor
-from duderan.problem.links import NOBODY, Links, Problem, is_usable, rate_bps
+from duderan.objective.rate import transfer_s
+from duderan.objective.usable import is_usable
+from duderan.problem.links import NOBODY, Links, Problem
 from duderan.problem.shortlist import list_least
 from duderan.problem.slots import Slots, best_free_subchannel, place, vacate
 
@@ -73,11 +76,11 @@ def place_unmatched(problem: Problem, slots: Slots, admitted: Bools, order: Ints
         best_link, best_subchannel, least_s = NOBODY, NOBODY, np.inf
         for link in range(links.first[device], links.first[device + 1]):
             station = links.station[link]
-            added_s = (cycles[station] + (load[station] + 1) * problem.cpu_cycles[device]) / problem.cpu_hz[station]
+            added_s = joining_s(problem.cpu_cycles[device], load[station], cycles[station], problem.cpu_hz[station])
             subchannel = best_free_subchannel(links, slots, link, floor_w[station])
             if subchannel != NOBODY:
                 sinr = links.gain[link, subchannel] * links.default_power_w[link] / floor_w[station, subchannel]
-                added_s += links.bits[device] / rate_bps(links.air, sinr)
+                added_s += transfer_s(links.air, links.bits[device], sinr)
                 if added_s < least_s:
                     best_link, best_subchannel, least_s = link, subchannel, added_s
         if best_link != NOBODY:

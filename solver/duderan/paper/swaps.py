@@ -5,109 +5,119 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Bools, Floats, Ints
-from duderan.compiler.jit import inline, inner, kernel
-from duderan.objective.interference import add_linked_interference
-from duderan.paper.victims import Victims, add_unreported, harm_s, new_victims, note_victims
-from duderan.problem.links import (
-    NOBODY,
-    Links,
-    has_hard_cap,
-    has_unreported,
-    is_usable,
-    link_between,
-    rate_bps,
-    received_w,
-    shannon_nats,
-)
-from duderan.problem.slots import Slots, list_holders
+from duderan.arrays import Floats, Ints
+from duderan.compiler.clock import Deadline, has_passed
+from duderan.compiler.jit import inline, kernel
+from duderan.compiler.prefetch import FLOATS_PER_LINE, prefetch
+from duderan.objective.rate import has_hard_cap, shannon_nats, transfer_s
+from duderan.objective.usable import is_usable
+from duderan.paper.uplink import DEVICES_AHEAD, Uplink, measure_uplink, prefetch_gains, swap_slots
+from duderan.paper.victims import harm_s
+from duderan.problem.links import NOBODY, Links, has_unreported, link_between, received_w
+from duderan.problem.marks import Marks, bit_of, mark_around, marked_around
+from duderan.problem.slots import Slots
 
 # Where unreported pairs interfere, every swap unsettles a whole subchannel, and passes would go on for ever smaller
 # gains. They end with one that gains less than this share.
 _LAST_PASS_GAIN = 0.1
+_NEARBY_DEVICES = 20  # on one subchannel
+_DEVICES_PER_CLOCK = 32
 
 
-class Uplink(NamedTuple):
-    """What the present slots and powers come to."""
+class _Changes(NamedTuple):
+    """Where and when slots changed. Times count swaps."""
 
-    floor_w: Floats  # M x N; noise plus other cells' interference
-    signal_w: Floats  # K
-    latency_s: Floats  # K
-    subchannel_latency_s: Floats  # N
-    victims: Victims  # only where unreported pairs interfere
-    members: Ints  # M; scratch space
+    last_pass: Marks
+    this_pass: Marks
+    changed_at: Ints  # N
 
 
 @kernel
-def swap_until_stable(links: Links, slots: Slots, unsettled: Bools) -> tuple[Bools, float, float]:
+def swap_until_stable(links: Links, slots: Slots, unsettled: Marks, deadline: Deadline) -> tuple[Marks, float, float]:
     """Remove every swap-blocking pair. Devices keep their powers, and a swap must gain the tolerance, so that ties end.
 
-    Return which subchannels changed, and the summed uplink latency before and after.
-    Pairs of subchannels that are both outside `unsettled` are known not to block.
+    Return the slots that the swaps touched, and the summed uplink latency before and after.
+    Only pairs near an `unsettled` slot can block. At the deadline it stops, with some pairs left.
     """
-    devices, (stations, subchannels) = len(slots.station), slots.holder.shape
-    uplink = Uplink(
-        np.empty((stations, subchannels)),
-        np.empty(devices),
-        np.empty(devices),
-        np.empty(subchannels),
-        new_victims(subchannels if has_unreported(links) else 0, min(devices, stations)),
-        np.empty(stations, np.int64),
-    )
-    # Times count swaps. A device looks again only at subchannels that changed since it last looked.
-    changed_at, looked_at = np.empty(subchannels, np.int64), np.zeros(devices, np.int64)
-    for subchannel in range(subchannels):
-        _measure(links, slots, uplink, subchannel)
-        changed_at[subchannel] = unsettled[subchannel]
-    before_s, now, pass_started_at = uplink.subchannel_latency_s.sum(), 1, 0
-    while now > pass_started_at:
-        pass_started_at, pass_started_s = now, uplink.subchannel_latency_s.sum()
+    uplink, devices = measure_uplink(links, slots), len(slots.station)
+    changes = _Changes(unsettled.copy(), np.zeros(len(unsettled), np.int64), np.ones(slots.holder.shape[1], np.int64))
+    touched, looked_at = np.zeros(len(unsettled), np.int64), np.zeros(devices, np.int64)
+    before_s, now, pass_started_at, is_late = uplink.subchannel_s.sum(), 1, 0, False
+    while now > pass_started_at and not is_late:
+        pass_started_at, pass_started_s = now, uplink.subchannel_s.sum()
         for device in range(devices):
+            is_late = device % _DEVICES_PER_CLOCK == 0 and has_passed(deadline)
+            if is_late:
+                break
+            for subchannel in range(0, 0 if len(links.of) else links.gain.shape[1], FLOATS_PER_LINE):
+                prefetch(links.gain, uplink.link[min(device + DEVICES_AHEAD, devices - 1)], subchannel)
             if slots.station[device] != NOBODY and not slots.locked[device]:
                 since, looked_at[device] = looked_at[device], now
-                now = _swap_device(links, slots, uplink, device, changed_at, since, now)
-        if has_unreported(links) and uplink.subchannel_latency_s.sum() > pass_started_s * (1 - _LAST_PASS_GAIN):
+                now = _swap_device(links, slots, uplink, changes, device, since, now)
+        for word in range(len(touched)):
+            touched[word] |= changes.this_pass[word]
+            changes.last_pass[word], changes.this_pass[word] = changes.this_pass[word], 0
+        if has_unreported(links) and uplink.subchannel_s.sum() > pass_started_s * (1 - _LAST_PASS_GAIN):
             break
-    changed = np.empty(subchannels, np.bool_)
-    for subchannel in range(subchannels):
-        changed[subchannel] = changed_at[subchannel] > 1
-    return changed, before_s, uplink.subchannel_latency_s.sum()
+    return touched, before_s, uplink.subchannel_s.sum()
 
 
 @inline
 def _swap_device(
-    links: Links, slots: Slots, uplink: Uplink, device: int, changed_at: Ints, since: int, now: int
+    links: Links, slots: Slots, uplink: Uplink, changes: _Changes, device: int, since: int, now: int
 ) -> int:
-    """Make each swap that blocks (Definition 6): the movers gain rate, and their subchannels' latency falls."""
-    station, own = slots.station[device], slots.subchannel[device]
-    gain, floor_w = links.gain[link_between(links, device, station)], uplink.floor_w[station]
+    """Make each swap that blocks (Definition 6): the movers gain rate, and their subchannels' latency falls.
+
+    It looks only at subchannels that changed nearby since it last looked. Its partners do the same for their side.
+    """
+    marked = marked_around(links, changes.last_pass, device) | marked_around(links, changes.this_pass, device)
+    if not marked:
+        return now
+    station, own, changed_at = slots.station[device], slots.subchannel[device], changes.changed_at
+    gain, floor_w = links.gain[uplink.link[device]], uplink.floor_w[station]
     to_beat, leaving_s = gain[own] / floor_w[own], math.nan
     # Where swaps are dear, trying the best subchannel first spares those that a better one would undo.
     start = _clearest(gain, floor_w) if has_unreported(links) else 0
     for turn in range(start, start + len(changed_at)):
         wanted = turn if turn < len(changed_at) else turn - len(changed_at)
         # Most subchannels are simply worse, and this test is the cheapest.
-        if gain[wanted] <= to_beat * floor_w[wanted] or max(changed_at[own], changed_at[wanted]) <= since:
+        if gain[wanted] <= to_beat * floor_w[wanted]:
+            continue
+        both = bit_of(own) | bit_of(wanted)
+        if not marked & both or max(changed_at[own], changed_at[wanted]) <= since:
             continue
         partner = slots.holder[station, wanted]
-        if partner != NOBODY:
-            if not _gains_rate(links, slots, uplink, partner, own):
-                continue
+        if partner != NOBODY and not _gains_rate(links, slots, uplink, partner, own):
+            continue
+        for mover in (device, partner):
+            if mover != NOBODY:
+                prefetch_gains(links, mover, own)
+                prefetch_gains(links, mover, wanted)
+        change_s = leaving_s
+        if partner != NOBODY or math.isnan(leaving_s):
             change_s = _change_s(links, slots, uplink, station, own, partner, math.inf)
-        else:
-            if math.isnan(leaving_s):
-                leaving_s = _change_s(links, slots, uplink, station, own, partner, math.inf)
-            change_s = leaving_s
-        change_s += links.air.tolerance * (uplink.subchannel_latency_s[own] + uplink.subchannel_latency_s[wanted])
+            leaving_s = change_s if partner == NOBODY else leaving_s
+        least_gain_s = _least_gain_s(links, uplink, own, wanted)
+        enough_s = -change_s - least_gain_s
         if (
             _gains_rate(links, slots, uplink, device, wanted)
-            and _change_s(links, slots, uplink, station, wanted, device, -change_s) < -change_s
-            and _try_swap(links, slots, uplink, station, own, wanted)
+            and _change_s(links, slots, uplink, station, wanted, device, enough_s) < enough_s
+            and _try_swap(links, slots, uplink, station, own, wanted, least_gain_s)
         ):
             now += 1
             changed_at[own] = changed_at[wanted] = now
-            own, to_beat, leaving_s = wanted, gain[wanted] / floor_w[wanted], math.nan
+            for mover in (device, partner):
+                if mover != NOBODY:
+                    mark_around(links, changes.this_pass, mover, both)
+            own, to_beat, leaving_s, marked = wanted, gain[wanted] / floor_w[wanted], math.nan, marked | both
     return now
+
+
+@inline
+def _least_gain_s(links: Links, uplink: Uplink, first: int, second: int) -> float:
+    """The tolerance is a share of both subchannels' latency, or in a city of a neighbourhood's part of that."""
+    nearby = min(_NEARBY_DEVICES * len(uplink.subchannel_s) / len(links.bits), 1.0)
+    return float(links.air.tolerance * nearby * (uplink.subchannel_s[first] + uplink.subchannel_s[second]))
 
 
 @inline
@@ -122,7 +132,7 @@ def _clearest(gain: Floats, floor_w: Floats) -> int:
 @inline
 def _gains_rate(links: Links, slots: Slots, uplink: Uplink, device: int, wanted: int) -> bool:
     station = slots.station[device]
-    link = link_between(links, device, station)
+    link = uplink.link[device]
     sinr = uplink.signal_w[device] / uplink.floor_w[station, slots.subchannel[device]] * (1 + links.air.tolerance)
     if links.gain[link, wanted] * slots.power_w[device] <= sinr * uplink.floor_w[station, wanted]:
         return False
@@ -156,7 +166,9 @@ def _change_s(
             if change_s > enough_s:
                 break
             victim = slots.holder[links.station[link], subchannel]
-            if victim != NOBODY and (leaver == NOBODY or links.of[leaver, links.station[link]] == len(links.station)):
+            if victim != NOBODY and (
+                leaver == NOBODY or link_between(links, leaver, links.station[link]) == len(links.station)
+            ):
                 rise_w = links.gain[link, subchannel] * slots.power_w[joiner]
                 change_s += _suffering_s(links, slots, uplink, victim, rise_w)
     return change_s
@@ -178,60 +190,24 @@ def _change_among_all_s(
 
 @inline
 def _joining_s(links: Links, slots: Slots, uplink: Uplink, station: int, subchannel: int, joiner: int) -> float:
-    signal_w = received_w(links, joiner, station, subchannel, slots.power_w[joiner])
-    latency_s: float = links.bits[joiner] / rate_bps(links.air, signal_w / uplink.floor_w[station, subchannel])
-    return latency_s
+    signal_w = links.gain[uplink.link[joiner], subchannel] * slots.power_w[joiner]
+    return transfer_s(links.air, links.bits[joiner], signal_w / uplink.floor_w[station, subchannel])
 
 
 @inline
 def _suffering_s(links: Links, slots: Slots, uplink: Uplink, victim: int, rise_w: float) -> float:
     floor_w = max(uplink.floor_w[slots.station[victim], slots.subchannel[victim]] + rise_w, links.air.noise_w)
-    change_s: float = (
-        links.bits[victim] / rate_bps(links.air, uplink.signal_w[victim] / floor_w) - uplink.latency_s[victim]
+    return float(
+        transfer_s(links.air, links.bits[victim], uplink.signal_w[victim] / floor_w) - uplink.latency_s[victim]
     )
-    return change_s
-
-
-@inner
-def _try_swap(links: Links, slots: Slots, uplink: Uplink, station: int, first: int, second: int) -> bool:
-    """Swap, and keep it if the latency, summed afresh, falls. Rounding in an estimate could otherwise cycle."""
-    before_s = uplink.subchannel_latency_s[first] + uplink.subchannel_latency_s[second]
-    _exchange(links, slots, uplink, station, first, second)
-    if uplink.subchannel_latency_s[first] + uplink.subchannel_latency_s[second] < before_s * (1 - links.air.tolerance):
-        return True
-    _exchange(links, slots, uplink, station, first, second)
-    return False
-
-
-@inner
-def _exchange(links: Links, slots: Slots, uplink: Uplink, station: int, first: int, second: int) -> None:
-    holders = slots.holder[station]
-    holders[first], holders[second] = holders[second], holders[first]
-    for subchannel in (first, second):
-        if holders[subchannel] != NOBODY:
-            slots.subchannel[holders[subchannel]] = subchannel
-        _measure(links, slots, uplink, subchannel)
 
 
 @inline
-def _measure(links: Links, slots: Slots, uplink: Uplink, subchannel: int) -> None:
-    members = uplink.members
-    count = list_holders(slots, subchannel, members)
-    for station in range(len(slots.room)):
-        uplink.floor_w[station, subchannel] = links.air.noise_w
-    if has_unreported(links):
-        add_unreported(links, slots, uplink.victims, subchannel, members[:count], uplink.floor_w)
-    for position in range(count):
-        add_linked_interference(links, slots, members[position], uplink.floor_w)
-    total_s = 0.0
-    for position in range(count):
-        device = members[position]
-        station = slots.station[device]
-        signal_w = uplink.signal_w[device] = received_w(links, device, station, subchannel, slots.power_w[device])
-        uplink.latency_s[device] = links.bits[device] / rate_bps(
-            links.air, signal_w / uplink.floor_w[station, subchannel]
-        )
-        total_s += uplink.latency_s[device]
-    uplink.subchannel_latency_s[subchannel] = total_s
-    if has_unreported(links):
-        note_victims(links, slots, uplink.victims, subchannel, members[:count], uplink.floor_w, uplink.signal_w)
+def _try_swap(
+    links: Links, slots: Slots, uplink: Uplink, station: int, first: int, second: int, least_gain_s: float
+) -> bool:
+    """Swap, and keep it if the measured latency falls. Rounding in a prediction could otherwise cycle."""
+    if swap_slots(links, slots, uplink, station, first, second) < -least_gain_s:
+        return True
+    swap_slots(links, slots, uplink, station, first, second)
+    return False

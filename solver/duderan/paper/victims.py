@@ -12,7 +12,8 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.fast_math import greater
 from duderan.compiler.jit import allocating, inline
 from duderan.compiler.lanes import WIDTH, LaneTable, fill, load, store, total
-from duderan.problem.links import NOBODY, Links, gain_between, lanes_nats
+from duderan.objective.rate import lanes_nats
+from duderan.problem.links import NOBODY, Links, tabled_gain
 from duderan.problem.slots import Slots
 
 
@@ -86,9 +87,9 @@ def harm_s(links: Links, slots: Slots, victims: Victims, at: int, subchannel: in
     for rank in range(count):
         station, net = victims.station[subchannel, rank], 0.0
         if joiner != NOBODY:
-            net += gain_between(links, joiner, station, subchannel) * gained
+            net += tabled_gain(links, joiner, station, subchannel) * gained
         if leaver != NOBODY:
-            net -= gain_between(links, leaver, station, subchannel) * lost
+            net -= tabled_gain(links, leaver, station, subchannel) * lost
         rise[0, rank] = 0.0 if station == at else net
     change_s = 0.0
     for first in range(0, count, WIDTH):

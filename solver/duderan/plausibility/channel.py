@@ -8,8 +8,9 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.model.channel import Channel
 from duderan.model.network import Network
+from duderan.objective.usable import is_loud_enough, least_signal_w
 from duderan.plausibility.warning import InputWarning
-from duderan.units import db_from_ratio, dbm_from_watts, gain_from_loss
+from duderan.units import db_from_ratio, gain_from_loss, watts_from_dbm
 
 # Free space loses more than the first in a metre, at any carrier. No link is usable at the second.
 _LEAST_LOSS_DB, _MOST_LOSS_DB = 1, 500
@@ -65,8 +66,8 @@ def _zero_gains(network: Network, name: str, gain: Floats) -> Iterator[InputWarn
         if name == "ul_gain"
         else network.stations.max_power_dbm[channel.station] - 10 * np.log10(radio.subchannels)
     )
-    is_usable = power_dbm - channel.path_loss_db - dbm_from_watts(np.array(radio.noise_w)) >= radio.min_snr_db
     flat_gain = gain_from_loss(channel.path_loss_db)
+    is_usable = is_loud_enough(flat_gain * watts_from_dbm(power_dbm), least_signal_w(radio.min_snr_db, radio.noise_w))
     is_below_all = flat_gain < gain.min(where=~is_zero, initial=np.inf)
     # A path loss that came from the gains is below them all if some are 0 by design.
     is_below_all &= ~np.isclose(gain.mean(axis=1), flat_gain, rtol=1e-9, atol=0)

@@ -22,7 +22,7 @@ def report_warnings(network: Network) -> Iterator[InputWarning]:
 def _cut_off_report(network: Network) -> Iterator[InputWarning]:
     """Most lists of links end while they are still above the noise, and they are equally long or in whole dB."""
     channel, (_, stations, subchannels) = network.channel, network.shape
-    if network.reports is not None or len(channel.device) == channel.link_of.size:
+    if network.reports is not None or channel._is_complete:
         return
     lengths = np.diff(channel.first_link)
     starts, lengths = channel.first_link[:-1][lengths > 0], lengths[lengths > 0]

@@ -1,4 +1,4 @@
-"""Newton's step by conjugate gradients, for a subchannel on which everyone hears everyone else.
+"""Newton's step by conjugate gradients, for a component in which everyone hears everyone else.
 
 Its Hessian is dense, and would cost the cube of the group's size to form and solve. With S the interferers' shares
 of each floor, C the curvatures and G the slopes, it is (I - S)' C (I - S) + diag(S' G) - S' G S, so a product with it
@@ -8,7 +8,7 @@ costs two with S. Those run in single precision, which a coarse tolerance allows
 from duderan.arrays import Floats
 from duderan.compiler.jit import inline, inner
 from duderan.compiler.lanes import WIDTH, LaneTable, fill, load, store
-from duderan.power.cochannel import Cochannel
+from duderan.power.cochannel import Component
 from duderan.power.iterate import Iterate
 
 _RIDGE, _PRECONDITIONER, _SOLUTION, _RESIDUAL, _DIRECTION, _PRODUCT, _FLOOR_RISE, _PULL = range(8)
@@ -19,7 +19,7 @@ _LEAST_SHARE = 1e-12  # less would end in subnormal numbers, which are slow
 
 
 @inner
-def step_by_conjugate_gradients(group: Cochannel, size: int, at: Iterate, free_count: int, damping: float) -> None:
+def step_by_conjugate_gradients(group: Component, size: int, at: Iterate, free_count: int, damping: float) -> None:
     """Overwrite `at.step`, over the free members. `damping` times the gradient is added to the diagonal."""
     vectors = at.vectors
     preconditioner, solution = vectors[_PRECONDITIONER], vectors[_SOLUTION]
@@ -49,7 +49,7 @@ def step_by_conjugate_gradients(group: Cochannel, size: int, at: Iterate, free_c
 
 
 @inline
-def _prepare(group: Cochannel, size: int, at: Iterate, damping: float) -> None:
+def _prepare(group: Component, size: int, at: Iterate, damping: float) -> None:
     """The shares, the Hessian's diagonal terms, and a preconditioner that is 0 for members that a bound holds."""
     ridge, preconditioner = at.vectors[_RIDGE], at.vectors[_PRECONDITIONER]
     for member in range(size):
@@ -58,9 +58,9 @@ def _prepare(group: Cochannel, size: int, at: Iterate, damping: float) -> None:
             store(at.shares_by_sender, member, first, 0.0)
     for member in range(size):
         per_floor = 1 / at.floor[member]
-        for entry in range(group.interferer_count[member]):
-            other = group.interferer[member, entry]
-            share = group.cross_gain[member, entry] * at.power_w[other] * per_floor
+        for entry in range(group.first[member], group.first[member + 1]):
+            other = group.interferer[entry]
+            share = group.cross_gain[entry] * at.power_w[other] * per_floor
             at.shares[member, other] = at.shares_by_sender[other, member] = share if share > _LEAST_SHARE else 0.0
     for member in range(size):
         harm = at.gradient[member] + at.slope[member]  # its entry of S' G

@@ -1,4 +1,4 @@
-"""Where Newton's method stands on one subchannel, and its scratch space."""
+"""Where Newton's method stands on one component, and its scratch space."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Projected Newton's method for one subchannel's powers, with a certificate of optimality.
+"""Projected Newton's method for one component's powers, with a certificate of optimality.
 
 In log powers q the objective f = sum(bits / log(1 + SINR)) is convex, so its tangent plane bounds it below:
 f(q) - f* <= max over the box of grad f(q) . (q - y).
@@ -11,12 +11,13 @@ certificate. Without a cap every weight is 1. A cap that is rounded already need
 
 import math
 
+from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import inline
-from duderan.power.cochannel import Cochannel, floor_at
+from duderan.objective.rate import Air, inverse_nats_slopes, rounded_cap, shannon_nats
+from duderan.power.cochannel import Component, bandwidth, floor_at
 from duderan.power.conjugate import step_by_conjugate_gradients
 from duderan.power.iterate import Iterate
-from duderan.power.linear import solve_in_place
-from duderan.problem.links import Air, rounded_cap, shannon_nats
+from duderan.power.linear import clear_band, solve_in_place
 
 _MAX_STEPS = 200
 _MAX_ROUNDS = 30
@@ -27,13 +28,17 @@ _ROUNDING = 1e-14
 _DAMPING = 0.02
 # From this tolerance up, conjugate gradients will do. From this size up, they are the faster.
 _COARSE_TOLERANCE, _LEAST_DENSE_SIZE = 1e-5, 6
+_LEAST_TIMED_SIZE = 16  # a smaller component is solved in about the time of a few looks at the clock
 _MAX_LOGIT = 30.0
 _FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 8.0, 1e6
 
 
 @inline
-def minimise(group: Cochannel, size: int, at: Iterate, air: Air) -> tuple[float, float]:
-    """Move `at.log_power` to the optimum. Return the objective, and how far above the optimum it can be."""
+def minimise(group: Component, size: int, at: Iterate, air: Air, deadline: Deadline) -> tuple[float, float]:
+    """Move `at.log_power` to the optimum. Return the objective, and how far above the optimum it can be.
+
+    At the deadline it stops where it is, and that gap is still true.
+    """
     max_nats = air.max_nats
     for member in range(size):
         at.logit[member] = 0.0
@@ -41,7 +46,7 @@ def minimise(group: Cochannel, size: int, at: Iterate, air: Air) -> tuple[float,
     max_stiffness = stiffness * _MAX_STIFFNESS
     objective = gap = 0.0
     for _ in range(_MAX_ROUNDS):
-        value, tangent_gap = _descend(group, size, at, air, stiffness)
+        value, tangent_gap = _descend(group, size, at, air, stiffness, deadline)
         if air.cap_rounding > 0:
             return value, tangent_gap
         objective = kink_gap = 0.0
@@ -51,21 +56,28 @@ def minimise(group: Cochannel, size: int, at: Iterate, air: Air) -> tuple[float,
             kink_gap += group.bits[member] * (above_cap - at.weight[member] * at.excess[member])
             at.logit[member] = min(max(at.logit[member] + stiffness * at.excess[member], -_MAX_LOGIT), _MAX_LOGIT)
         gap = tangent_gap + kink_gap
-        if gap <= air.tolerance * objective or max_nats == math.inf:
+        if gap <= air.tolerance * objective or max_nats == math.inf or _is_late(size, deadline):
             break
         stiffness = min(stiffness * _STIFFNESS_GROWTH, max_stiffness)
     return objective, gap
 
 
 @inline
-def _descend(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: float) -> tuple[float, float]:
+def _is_late(size: int, deadline: Deadline) -> bool:
+    return size >= _LEAST_TIMED_SIZE and has_passed(deadline)
+
+
+@inline
+def _descend(
+    group: Component, size: int, at: Iterate, air: Air, stiffness: float, deadline: Deadline
+) -> tuple[float, float]:
     """Newton steps on the rounded objective. Return its value, and the gap to its tangent plane's minimum."""
     value = _evaluate(group, size, at, air, stiffness)
     gap = _differentiate(group, size, at)
     for _ in range(_MAX_STEPS):
-        if gap <= air.tolerance / 2 * value:
+        if gap <= air.tolerance / 2 * value or _is_late(size, deadline):
             break
-        free_count = _choose_step(group, size, at, air.tolerance >= _COARSE_TOLERANCE and size >= _LEAST_DENSE_SIZE)
+        free_count = _choose_step(group, size, at, air.tolerance >= _COARSE_TOLERANCE)
         length, before = 1.0, value
         for _halving in range(_MAX_HALVINGS):
             promised = _move(group, at, free_count, length)
@@ -78,7 +90,7 @@ def _descend(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: floa
 
 
 @inline
-def _evaluate(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: float) -> float:
+def _evaluate(group: Component, size: int, at: Iterate, air: Air, stiffness: float) -> float:
     least_inverse_nats = 1 / air.max_nats
     for member in range(size):
         at.power_w[member] = math.exp(at.log_power[member])
@@ -88,9 +100,7 @@ def _evaluate(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: flo
         signal = group.own_gain[member] * at.power_w[member]
         sinr = signal / floor
         inverse_nats = 1 / shannon_nats(sinr)
-        saturation = signal / (signal + floor)
         excess = at.excess[member] = inverse_nats - least_inverse_nats
-        fall = saturation * inverse_nats**2
         rounded, weight, bend = excess, 1.0, 0.0
         if air.cap_rounding > 0:
             rounded, weight, bend = rounded_cap(inverse_nats, air.max_nats, air.cap_rounding)
@@ -99,10 +109,8 @@ def _evaluate(group: Cochannel, size: int, at: Iterate, air: Air, stiffness: flo
             rounded, weight, bend = _round_kink(excess, at.logit[member], stiffness)
         bits, at.weight[member] = group.bits[member], weight
         value += bits * (least_inverse_nats + rounded)
-        at.slope[member] = bits * weight * fall
-        at.curvature[member] = (
-            at.slope[member] * (2 * saturation * inverse_nats - 1 + saturation) + bits * bend * fall**2
-        )
+        slope, curvature = inverse_nats_slopes(signal / (signal + floor), inverse_nats, weight, bend)
+        at.slope[member], at.curvature[member] = bits * slope, bits * curvature
     return value
 
 
@@ -119,15 +127,15 @@ def _round_kink(excess: float, logit: float, stiffness: float) -> tuple[float, f
 
 
 @inline
-def _differentiate(group: Cochannel, size: int, at: Iterate) -> float:
+def _differentiate(group: Component, size: int, at: Iterate) -> float:
     """Fill the gradient, and return the most that the tangent plane falls within the box."""
     for member in range(size):
         at.gradient[member] = -at.slope[member]
     for member in range(size):
-        price = at.slope[member] / at.floor[member]
-        for entry in range(group.interferer_count[member]):
-            other = group.interferer[member, entry]
-            at.gradient[other] += price * group.cross_gain[member, entry] * at.power_w[other]
+        harm_per_w = at.slope[member] / at.floor[member]
+        for entry in range(group.first[member], group.first[member + 1]):
+            other = group.interferer[entry]
+            at.gradient[other] += harm_per_w * group.cross_gain[entry] * at.power_w[other]
     gap = 0.0
     for member in range(size):
         downhill_bound = group.low[member] if at.gradient[member] > 0 else group.high[member]
@@ -136,7 +144,7 @@ def _differentiate(group: Cochannel, size: int, at: Iterate) -> float:
 
 
 @inline
-def _choose_step(group: Cochannel, size: int, at: Iterate, is_dense: bool) -> int:
+def _choose_step(group: Component, size: int, at: Iterate, is_coarse: bool) -> int:
     """Newton's step over the members that no bound holds. Return how many those are."""
     free_count = 0
     for member in range(size):
@@ -145,40 +153,43 @@ def _choose_step(group: Cochannel, size: int, at: Iterate, is_dense: bool) -> in
         if log_power > group.low[member] if gradient > 0 else log_power < group.high[member]:
             at.free[free_count], at.row_of[member], at.step[free_count] = member, free_count, -gradient
             free_count += 1
-    if is_dense:
+    band = bandwidth(group, size)
+    if is_coarse and _LEAST_DENSE_SIZE <= size <= 2 * band:
         step_by_conjugate_gradients(group, size, at, free_count, _DAMPING)
         return free_count
-    for row in range(free_count):
-        for column in range(free_count):
-            at.matrix[row, column] = 0.0
+    clear_band(at.matrix, free_count, band)
     for member in range(size):
         _add_hessian(group, at, member)
     for row in range(free_count):
         at.matrix[row, row] += _DAMPING * abs(at.step[row]) + _ROUNDING * at.matrix[row, row] + 1e-300
-    solve_in_place(at.matrix, at.step, free_count)
+    solve_in_place(at.matrix, at.step, free_count, band)
     return free_count
 
 
 @inline
-def _add_hessian(group: Cochannel, at: Iterate, member: int) -> None:
-    """One member's term. Entries of held members land in a spare row and column, which saves a test."""
+def _add_hessian(group: Component, at: Iterate, member: int) -> None:
+    """One member's term: with s the interferers' shares of its floor, C (e - s)(e - s)' + G (diag(s) - s s').
+
+    C is its curvature, G its slope and e picks its own power. Entries of held members land in a spare row and column,
+    which saves a test.
+    """
     slope, curvature, own = at.slope[member], at.curvature[member], at.row_of[member]
-    per_floor, count = 1 / at.floor[member], group.interferer_count[member]
+    per_floor, entries = 1 / at.floor[member], range(group.first[member], group.first[member + 1])
     at.matrix[own, own] += curvature
-    for entry in range(count):
-        other = group.interferer[member, entry]
-        row, share = at.row_of[other], group.cross_gain[member, entry] * at.power_w[other] * per_floor
+    for entry in entries:
+        other = group.interferer[entry]
+        row, share = at.row_of[other], group.cross_gain[entry] * at.power_w[other] * per_floor
         at.matrix[own, row] -= curvature * share
         at.matrix[row, own] -= curvature * share
         at.matrix[row, row] += slope * share
         scale = (curvature - slope) * share * per_floor
-        for second in range(count):
-            another = group.interferer[member, second]
-            at.matrix[row, at.row_of[another]] += scale * group.cross_gain[member, second] * at.power_w[another]
+        for second in entries:
+            another = group.interferer[second]
+            at.matrix[row, at.row_of[another]] += scale * group.cross_gain[second] * at.power_w[another]
 
 
 @inline
-def _move(group: Cochannel, at: Iterate, free_count: int, length: float) -> float:
+def _move(group: Component, at: Iterate, free_count: int, length: float) -> float:
     """Go along the step, within the box. Return the change that the gradient promises."""
     promised = 0.0
     for row in range(free_count):

@@ -3,16 +3,16 @@
 import math
 
 from duderan.compiler.jit import inner
-from duderan.power.cochannel import Cochannel, floor_at
+from duderan.power.cochannel import Component, bandwidth, floor_at
 from duderan.power.iterate import Iterate
-from duderan.power.linear import solve_in_place
+from duderan.power.linear import clear_band, solve_in_place
 
 # The optimiser leaves a device at the cap to within its tolerance, on either side.
 _NEAR_CAP = 1 - 1e-5
 
 
 @inner
-def trim_to_cap(group: Cochannel, size: int, at: Iterate, max_nats: float) -> None:
+def trim_to_cap(group: Component, size: int, at: Iterate, max_nats: float) -> None:
     """Lower `at.power_w` of the devices at the cap to the least that keeps their rates. Nobody's rate falls.
 
     They all drop to their minimum. Those that fall short are then raised together, by solving for their exact
@@ -29,15 +29,15 @@ def trim_to_cap(group: Cochannel, size: int, at: Iterate, max_nats: float) -> No
             at.power_w[member] = math.exp(group.low[member])
     raised = 0
     while True:
-        before = raised
+        before, raised = raised, 0
         for member in range(size):
             needed = target[member] * floor_at(group, at.power_w, member)
-            if at.row_of[member] == size and group.own_gain[member] * at.power_w[member] < needed:
+            if at.row_of[member] < size or group.own_gain[member] * at.power_w[member] < needed:
                 at.free[raised], at.row_of[member] = member, raised
                 raised += 1
         if raised == before:
             return
-        _solve_for_targets(group, at, raised)
+        _solve_for_targets(group, at, raised, bandwidth(group, size))
         for row in range(raised):
             member = at.free[row]
             # Rounding can leave the solution just above where it began.
@@ -45,17 +45,16 @@ def trim_to_cap(group: Cochannel, size: int, at: Iterate, max_nats: float) -> No
 
 
 @inner
-def _solve_for_targets(group: Cochannel, at: Iterate, raised: int) -> None:
+def _solve_for_targets(group: Component, at: Iterate, raised: int, band: int) -> None:
     target = at.excess
+    clear_band(at.matrix, raised, band)
     for row in range(raised):
         member = at.free[row]
-        for column in range(raised):
-            at.matrix[row, column] = 0.0
         at.matrix[row, row], at.step[row] = group.own_gain[member] / target[member], 1.0
-        for entry in range(group.interferer_count[member]):
-            other = group.interferer[member, entry]
+        for entry in range(group.first[member], group.first[member + 1]):
+            other = group.interferer[entry]
             if at.row_of[other] < raised:
-                at.matrix[row, at.row_of[other]] = -group.cross_gain[member, entry]
+                at.matrix[row, at.row_of[other]] = -group.cross_gain[entry]
             else:
-                at.step[row] += group.cross_gain[member, entry] * at.power_w[other]
-    solve_in_place(at.matrix, at.step, raised)
+                at.step[row] += group.cross_gain[entry] * at.power_w[other]
+    solve_in_place(at.matrix, at.step, raised, band)

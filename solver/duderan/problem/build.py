@@ -5,12 +5,18 @@ import math
 import numpy as np
 
 from duderan.estimate.likely import behind_reports
+from duderan.model.channel import link_table
 from duderan.model.network import Network
-from duderan.problem.links import Air, Links, Problem, Uncertainty
+from duderan.objective.backhaul import relay_times_s
+from duderan.objective.rate import Air
+from duderan.objective.usable import least_signal_w
+from duderan.problem.links import Links, Problem, Uncertainty
 from duderan.problem.slots import Slots, empty_slots
 from duderan.problem.transmit import device_powers_w, station_powers_w
 
 _TOLERANCE = 1e-9
+# Up to here, a K x M table of link numbers is smaller than the gains.
+_MOST_PAIRS_PER_LINK = 32
 _NO_UNREPORTED_GAIN, _NO_DIFFUSE_GAIN = np.zeros((0, 0), np.float32), np.zeros((2, 0))
 
 
@@ -24,7 +30,7 @@ def _as_given(network: Network) -> Problem:
     cap = radio.max_spectral_efficiency
     air = Air(
         noise_w=float(radio.noise_w),
-        min_signal_w=float(10 ** (radio.min_snr_db / 10) * radio.noise_w),
+        min_signal_w=least_signal_w(radio.min_snr_db, radio.noise_w),
         snr_gap=float(10 ** (radio.snr_gap_db / 10)),
         max_nats=math.inf if cap is None else float(cap) * math.log(2),
         bps_per_nat=float(radio.subchannel_bandwidth_hz) / math.log(2),
@@ -41,7 +47,10 @@ def _as_given(network: Network) -> Problem:
         float(radio.fpc_alpha),
     )
     dl_power_w = station_powers_w(channel.station, network.stations.max_power_dbm, int(radio.subchannels))
-    topology = channel.link_of, channel.first_link, channel.device, channel.station
+    pairs = len(devices) * len(network.stations)
+    is_tabled = pairs <= _MOST_PAIRS_PER_LINK * len(channel.device)
+    table = channel.link_of if is_tabled else np.empty((0, len(network.stations)), np.int32)
+    topology = table, channel.first_link, channel.device, channel.station
     return Problem(
         ul=Links(
             *topology, channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, devices.input_bits, True, air
@@ -53,10 +62,19 @@ def _as_given(network: Network) -> Problem:
         max_power_w=max_power_w,
         cpu_cycles=devices.cpu_cycles,
         cpu_hz=network.stations.cpu_hz,
-        backhaul_s=devices.output_bits / float(network.backhaul_bps),
+        relay_s=relay_times_s(devices.output_bits, network.backhaul_bps),
         uncertainty=Uncertainty(False, air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0),
     )
 
 
 def free_slots(network: Network) -> Slots:
     return Slots(*empty_slots(len(network.devices), network.stations.max_devices, int(network.radio.subchannels)))
+
+
+def with_link_table(problem: Problem) -> Problem:
+    """For the search, which looks pairs up too often to search for them."""
+    ul = problem.ul
+    if len(ul.of) == len(ul.bits):
+        return problem
+    table = link_table((len(ul.bits), ul.of.shape[1]), ul.device, ul.station)
+    return problem._replace(ul=ul._replace(of=table), dl=problem.dl._replace(of=table))

@@ -6,8 +6,9 @@ from duderan.arrays import Bools, Ints
 from duderan.errors import InvalidInputError
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
+from duderan.objective.usable import is_usable
 from duderan.problem.build import free_slots
-from duderan.problem.links import Links, Problem
+from duderan.problem.links import Links, Problem, links_between
 from duderan.problem.plan import Plan
 from duderan.problem.slots import Slots, claim
 from duderan.units import watts_from_dbm
@@ -21,8 +22,7 @@ def usable_slots(links: Links, station: Ints, subchannel: Ints) -> Bools:
     """For each device, whether this slot exists and reaches the least SNR."""
     usable = is_index(station, links.of.shape[1]) & is_index(subchannel, links.gain.shape[1])
     device = np.flatnonzero(usable)
-    link = links.of[device, station[device]]
-    usable[device] = links.gain[link, subchannel[device]] * links.full_power_w[link] >= links.air.min_signal_w
+    usable[device] = is_usable(links, links_between(links, device, station[device]), subchannel[device])
     return usable
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import inline, inner, kernel
-from duderan.problem.links import NOBODY, Links, is_usable, link_between
+from duderan.objective.usable import is_usable
+from duderan.problem.links import NOBODY, Links, link_between
 
 
 class Slots(NamedTuple):
@@ -97,3 +98,12 @@ def list_holders(slots: Slots, subchannel: int, members: Ints) -> int:
         members[count] = device
         count += device != NOBODY  # without a branch, which would often be mispredicted
     return count
+
+
+@kernel
+def move_together(links: Links, slots: Slots, devices: Ints, station: Ints, subchannel: Ints) -> None:
+    """Give these devices new slots, which may be each other's, at the default power."""
+    for device in devices:
+        vacate(slots, device)
+    for index in range(len(devices)):
+        place(links, slots, link_between(links, devices[index], station[index]), subchannel[index])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from duderan.arrays import Floats
+from duderan.arrays import Floats, Ints
 from duderan.model.channel import Channel, distances_m
 from duderan.model.network import BACKHAUL_BPS, Network
 from duderan.model.nodes import Devices, Stations
@@ -17,6 +17,7 @@ _MACROS_PER_KM2 = 5
 _INPUT_BITS = (3e6, 6e6)
 _OUTPUT_PER_INPUT_BIT = 0.2
 _CYCLES_PER_BIT = (330, 960, 1900)
+_PAIRS_PER_BLOCK = 1 << 18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,27 +74,39 @@ class Scenario:
             ul_bias_db=np.where(is_macro, 0.0, self.small_ul_bias_db),
             position_m=station_position_m,
         )
-        devices = Devices(*draw_tasks(device_rng, self.devices), position_m=device_position_m)
-        channel = self._draw_channel(channel_rng, distances_m(device_position_m, station_position_m))
+        devices = Devices(**draw_tasks(device_rng, self.devices), position_m=device_position_m)
+        channel = self._draw_channel(channel_rng, device_position_m, station_position_m)
         return Network(
             stations, devices, channel, radio=self.radio, matching=self.matching, backhaul_bps=self.backhaul_bps
         )
 
-    def _draw_channel(self, rng: np.random.Generator, distance_m: Floats) -> Channel:
-        shadowing_db = rng.normal(0, self.shadowing_db, distance_m.shape)
-        loss_db = np.maximum(self.radio.path_loss_db(distance_m) + shadowing_db, 0)
-        heard = np.argsort(loss_db, axis=1)[:, : self.strongest_links]
+    def _draw_channel(self, rng: np.random.Generator, device_m: Floats, station_m: Floats) -> Channel:
+        # A block of devices at a time, so that memory follows the links that are kept.
+        blocks = np.array_split(device_m, 1 + len(device_m) * len(station_m) // _PAIRS_PER_BLOCK)
+        drawn = [self._draw_links(rng, distances_m(block, station_m)) for block in blocks]
+        heard, loss_db = (np.concatenate(part) for part in zip(*drawn, strict=True))
         device, station = np.repeat(np.arange(self.devices), heard.shape[1]), heard.ravel()
-        link_loss_db = loss_db[device, station]
+        link_loss_db = loss_db.ravel()
         ul_gain = dl_gain = None
         if self.fading:
             fading = rng.standard_exponential((2, len(device), self.radio.subchannels))
             ul_gain, dl_gain = np.minimum(fading * gain_from_loss(link_loss_db)[:, None], 1)
-        shape = (self.devices, distance_m.shape[1], self.radio.subchannels)
+        shape = (self.devices, len(station_m), self.radio.subchannels)
         return Channel.from_links(shape, device, station, link_loss_db, ul_gain=ul_gain, dl_gain=dl_gain)
 
+    def _draw_links(self, rng: np.random.Generator, distance_m: Floats) -> tuple[Ints, Floats]:
+        """Each device's stations, the strongest first, and their path losses."""
+        shadowing_db = rng.normal(0, self.shadowing_db, distance_m.shape)
+        loss_db = np.maximum(self.radio.path_loss_db(distance_m) + shadowing_db, 0)
+        heard = np.argsort(loss_db, axis=1)[:, : self.strongest_links].copy()
+        return heard, np.take_along_axis(loss_db, heard, axis=1)
 
-def draw_tasks(rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
-    """Input bits, output bits and CPU cycles of `count` tasks from Table III."""
+
+def draw_tasks(rng: np.random.Generator, count: int) -> dict[str, Floats]:
+    """Tasks from Table III, as arguments of `Devices`."""
     input_bits = np.round(rng.uniform(*_INPUT_BITS, count))
-    return (input_bits, np.round(input_bits * _OUTPUT_PER_INPUT_BIT), input_bits * rng.choice(_CYCLES_PER_BIT, count))
+    return {
+        "input_bits": input_bits,
+        "output_bits": np.round(input_bits * _OUTPUT_PER_INPUT_BIT),
+        "cpu_cycles": input_bits * rng.choice(_CYCLES_PER_BIT, count),
+    }

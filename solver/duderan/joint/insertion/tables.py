@@ -1,4 +1,4 @@
-"""The spare cohorts laid out by lane, so that a newcomer can be priced on 32 subchannels at once.
+"""A round's groups, less their removed devices, laid out with a lane for each subchannel.
 
 Powers are in units of the noise and latencies in units of `unit_s`, so that single precision holds them.
 """
@@ -7,58 +7,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Ints, LinkTable
+from duderan.arrays import Bools, Ints, LinkTable
 from duderan.compiler.jit import kernel
 from duderan.compiler.lanes import WIDTH, LaneTable, new_table
+from duderan.joint import tuning
 from duderan.problem.links import Links
 
 _LEAST_SNR, _MOST_SNR = 1e-21, 1e15
-# Cohorts of up to this many are laid out by rank. See `Board`.
-RANKS = 16
 
-# The fields of a row of the board, each WIDTH wide. All are 0 where there is no member, but for a slot's interference.
+# The fields of a row of `slots`, of `layers`, and the rows of `by_group`. All but INTERFERENCE are 0 without a member.
 TAKEN, INTERFERENCE, SQUARES, _SLOT_END = range(0, 4 * WIDTH, WIDTH)
 PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, PER_FLOOR, HEARD_SQUARES, LAYER_END = range(0, 9 * WIDTH, WIDTH)
 LEAST_SCALE, SIZE = range(2)
 
 
-class Board(NamedTuple):
-    """An uplink quote visits its victims a layer at a time.
+class Tables(NamedTuple):
+    """An uplink's insertion cost visits its victims a layer at a time.
 
-    A layer is the members at one station, which suits large cohorts and few links. With small cohorts most such layers
-    are nearly empty, so a layer is then a rank: the first member of each cohort, or the second. Each bidder's gains to
-    those members are gathered into spare rows of `snr`. Where unreported pairs interfere, every member is a victim, so
-    layers are always ranks. A downlink bidder's first spare row then holds what it hears of its unreported stations.
+    A layer is the members at one station, which suits large groups and few links. With small groups most such layers
+    are nearly empty, so a layer is then a rank: the first member of each group, or the second. Each removed device's
+    gains to those members are gathered into spare rows of `snr`. Where unreported pairs interfere, every member is a
+    victim, so layers are always ranks, and on the downlink a spare row holds what the device hears of such stations.
     """
 
     snr: LaneTable  # at full power, by subchannel: L + 1 rows for the links, then the spare rows
     slots: LaneTable  # by station. On the downlink, INTERFERENCE is the harm in switching the slot on
     layers: LaneTable
-    cohorts: LaneTable  # how far each cohort's powers may be lowered, and its size
+    by_group: LaneTable  # how far each group's powers may be lowered, and its size
     layer: Ints  # by row of `snr`
-    victim_rows: Ints  # K x 2; a bidder's first row of `snr`, and the one past its last
+    victim_rows: Ints  # K x 2; a removed device's first row of `snr`, and the one past its last
+    is_needed: Bools  # M; whether a removed device hears the station. Other stations' rows are stale
     unit_s: float
-    most_ranks: int  # spare rows for each bidder
+    most_ranks: int  # spare rows for each removed device
     unreported_snr: LaneTable  # at full power, by device and station
     by_station: LaneTable  # one row of scratch space, as wide as `unreported_snr`
     station_at: LinkTable  # by rank and lane; past the last station where there is no member
     rank_at: LinkTable  # by station and lane; stale unless the slot is TAKEN
 
 
-def new_board(links: Links, unit_s: float) -> Board:
+def new_tables(links: Links, unit_s: float) -> Tables:
     devices, stations = links.of.shape
-    most_ranks = min(devices, stations) if len(links.unreported_gain) else RANKS
+    most_ranks = min(devices, stations) if len(links.unreported_gain) else tuning.MOST_RANKS
     spare_rows = WIDTH * most_ranks
     snr = new_table(len(links.gain) + spare_rows, links.gain.shape[1])
     _fill_snr(links, snr)
     unreported_snr = _unreported_snr(links)
-    return Board(
+    return Tables(
         snr,
         slots=new_table(stations, _SLOT_END),
         layers=new_table(stations, LAYER_END),
-        cohorts=new_table(2),
+        by_group=new_table(2),
         layer=np.concatenate((links.station, [0], np.arange(spare_rows) % most_ranks)),
         victim_rows=np.empty((devices, 2), np.int64),
+        is_needed=np.ones(stations, np.bool_),
         unit_s=unit_s,
         most_ranks=most_ranks,
         unreported_snr=unreported_snr,

@@ -1,0 +1,73 @@
+"""A kernel is compiled, or read from disk, when it is first called. These steps call each on a tiny network."""
+
+import dataclasses
+import functools
+import importlib
+
+import numpy as np
+
+from duderan.compiler.clock import NEVER
+from duderan.joint.annealer import Annealer, Start, typical_latency_s
+from duderan.model.allocation import Allocation
+from duderan.model.network import Network
+from duderan.model.nodes import Stations
+from duderan.model.solution import Scheme, Stopwatch
+from duderan.paper.association import Association
+from duderan.paper.pipeline import run_paper_scheme
+from duderan.power.allocator import PowerAllocator, PowerMethod
+from duderan.problem.build import build_problem, free_slots
+from duderan.problem.links import Problem
+from duderan.problem.plan import Plan
+from duderan.problem.slots import move_together
+from duderan.scenarios.generator import Scenario
+from duderan.scenarios.measurement import realistic_report
+
+_DEVICES = 6
+
+
+@functools.cache
+def load_kernels(scheme: Scheme, for_reports: bool) -> None:
+    """Those of one scheme, so that no budget or timing includes them."""
+    network = _tiny_network(for_reports)
+    paper_scheme = Scheme.SPA_SM_OPA if scheme is Scheme.JOINT else scheme
+    result = run_paper_scheme(Association(network), paper_scheme, PowerMethod.NEWTON, Stopwatch(), NEVER)
+    result.plan.allocation(network.devices)
+    too_few_places = Stations(network.stations.is_macro, max_devices=1)
+    Association(dataclasses.replace(network, stations=too_few_places))
+    if scheme is Scheme.JOINT:
+        load_search()
+
+
+@functools.cache
+def load_search() -> None:
+    """It needs none of the paper's stages, so another process can compile it beside them."""
+    problem, plan = _filled_plan(_tiny_network(False))
+    held, is_open = np.zeros((2, _DEVICES), np.int64), np.ones(len(problem.cpu_hz), np.bool_)
+    latency_s = np.ones((4, _DEVICES))
+    Annealer(Start(problem, plan, held, 0.0, latency_s, typical_latency_s(latency_s), is_open, False), 0).descend(1)
+    importlib.import_module("scipy.sparse.csgraph")  # for regions
+
+
+def load_powers_and_estimate() -> None:
+    """Likewise: about half of what the paper's schemes need."""
+    problem, plan = _filled_plan(_tiny_network(True))
+    PowerAllocator(problem, plan.ul).optimise()
+    plan.outcome(problem)
+
+
+def _tiny_network(for_reports: bool) -> Network:
+    network = Scenario(devices=_DEVICES, small_cells=2).generate()
+    if for_reports:
+        # Without positions, so that the stations' layout is estimated too.
+        network = realistic_report(dataclasses.replace(network, stations=Stations(network.stations.is_macro)), 0, 2)
+    current = Allocation(*np.tile([np.zeros(_DEVICES), np.arange(_DEVICES)], (2, 1)))
+    return dataclasses.replace(network, current=current, locked=np.arange(_DEVICES) == 0)
+
+
+def _filled_plan(network: Network) -> tuple[Problem, Plan]:
+    """Each device has a subchannel of its own, on its first link."""
+    problem, plan = build_problem(network), Plan(free_slots(network), free_slots(network))
+    everyone, station = np.arange(_DEVICES), problem.ul.station[problem.ul.first[:-1]]
+    for links, slots in ((problem.ul, plan.ul), (problem.dl, plan.dl)):
+        move_together(links, slots, everyone, station, everyone)
+    return problem, plan

@@ -1,0 +1,80 @@
+"""Loading every kernel. Numba compiles on one core, so other processes compile parts into the disk cache meanwhile."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from duderan.compiler.cache import cache_folder, is_cached
+from duderan.compiler.jit import KERNELS
+from duderan.cores import available_cores
+from duderan.joint.rounds import anneal
+from duderan.loading.parts import load_kernels, load_powers_and_estimate, load_search
+from duderan.model.solution import Scheme
+from duderan.power.allocate import optimise_powers
+
+_WITHOUT_POWERS = Scheme.CUDA, Scheme.MIN_PL_G_FPC, Scheme.SPA_FPC, Scheme.SPA_SM_FPC
+# Its input closes when its parent ends, however that comes about.
+_PROGRAM = """
+import os, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+sys.path.append(sys.argv[1])
+from duderan.loading import parts
+getattr(parts, sys.argv[2])()
+os._exit(0)
+"""
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the disk cache, so that no later call has to."""
+    with _beside(load_search, is_search_missing()):
+        warm_up_paper()
+    for for_reports in (False, True):
+        load_kernels(Scheme.JOINT, for_reports)
+
+
+def warm_up_paper() -> None:
+    """All but the search."""
+    with _beside(load_powers_and_estimate, _is_missing(optimise_powers)):
+        for scheme in _WITHOUT_POWERS:
+            load_kernels(scheme, False)
+    for scheme in (*_WITHOUT_POWERS, Scheme.SPA_SM_OPA):
+        for for_reports in (False, True):
+            load_kernels(scheme, for_reports)
+
+
+def is_search_missing() -> bool:
+    return _is_missing(anneal)
+
+
+def compiled_kernels() -> tuple[int, int]:
+    """How many are on disk, of how many."""
+    ours = [function for function in KERNELS if function.__module__.startswith("duderan.")]
+    return sum(map(is_cached, ours)), len(ours)
+
+
+def command_for(part: Callable[[], None]) -> list[str]:
+    """A process that compiles one of the `parts`. Its standard input must be a pipe."""
+    return [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2]), part.__name__]
+
+
+def _is_missing(kernel: Callable[..., object]) -> bool:
+    """From a disk cache that another process could put it in."""
+    can_start_python = bool(sys.executable) and not hasattr(sys, "frozen")
+    return can_start_python and cache_folder() is not None and not is_cached(kernel)
+
+
+@contextlib.contextmanager
+def _beside(part: Callable[[], None], is_wanted: bool) -> Iterator[None]:
+    """Compile a part during a block, and wait for it. If that fails, the part is compiled here when it is needed."""
+    with contextlib.ExitStack() as stack:
+        process = None
+        if is_wanted and available_cores() > 1:
+            with contextlib.suppress(OSError):
+                quiet = subprocess.DEVNULL
+                process = subprocess.Popen(command_for(part), stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+                stack.enter_context(process)
+        yield
+        if process is not None:
+            process.wait()
