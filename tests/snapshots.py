@@ -35,3 +35,17 @@ def assignments(snapshot, charset=None, **options):
     status, decision = answer(snapshot, charset, **options)
     assert status == 200, decision
     return decision["assignments"]
+
+
+def leaves(value, pointer=""):
+    """Each value in a document that holds no other, by its JSON pointer."""
+    if not isinstance(value, dict | list) or not value:
+        return {pointer: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {inner: leaf for key, item in items for inner, leaf in leaves(item, f"{pointer}/{key}").items()}
+
+
+def fields(value):
+    """The pointers of a document's fields at every depth, with * for any index."""
+    parts = [["*" if part.isdigit() else part for part in pointer.split("/")] for pointer in leaves(value)]
+    return {"/".join(path[:depth]) for path in parts for depth in range(2, len(path) + 1) if path[depth - 1] != "*"}

@@ -6,12 +6,14 @@ import pytest
 
 import duderan
 from duderan_service.jobs import Evaluate, Job, perform
+from duderan_service.problems import ProblemError
 from duderan_service.wire.decision import Decision, Evaluation
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
 from tests.oracle import awkward_network
 from tests.processes import EXAMPLES, ROOT
+from tests.snapshots import changed, fields, leaves
 
 
 def answer(order, snapshot):
@@ -65,21 +67,47 @@ def test_violations_point_into_the_snapshot():
     }
 
 
-def test_version_1_files_still_open():
+def stored(name):
     """The files in tests/formats are never regenerated."""
-    stored = Decision.model_validate_json((ROOT / "tests/formats/decision-v1.json").read_bytes())
-    fresh = answer(DecisionOptions(), json.loads((ROOT / "tests/formats/snapshot-v1.json").read_text()))
-    assert fresh["summary"]["latency_s"] == pytest.approx(stored.summary.latency_s.model_dump(), rel=1e-6)
-    assert stored.model_dump().keys() <= fresh.keys()
+    return json.loads((ROOT / "tests/formats" / name).read_text())
 
 
-def test_version_1_files_with_reports_and_warnings_still_open():
-    stored = json.loads((ROOT / "tests/formats/decision-v1-warnings.json").read_text())
-    assert (
-        Decision.model_validate(stored).model_dump(mode="json", include=set(stored))["warnings"] == stored["warnings"]
-    )
-    fresh = answer(
-        DecisionOptions(scheme="cuda"), json.loads((ROOT / "tests/formats/snapshot-v1-reports.json").read_text())
-    )
-    assert fresh["summary"]["latency_s"] == pytest.approx(stored["summary"]["latency_s"], rel=0.01)
-    assert [warning["code"] for warning in fresh["warnings"]] == [warning["code"] for warning in stored["warnings"]]
+@pytest.mark.parametrize(
+    ("snapshot", "decision", "tolerance"),
+    [("snapshot-v1.json", "decision-v1.json", 1e-6), ("snapshot-v1-reports.json", "decision-v1-warnings.json", 0.01)],
+)
+def test_stored_decisions_open_whole_and_fresh_ones_have_all_their_fields(snapshot, decision, tolerance):
+    decision = stored(decision)
+    assert leaves(decision).items() <= leaves(Decision.model_validate(decision).model_dump(mode="json")).items()
+    fresh = answer(DecisionOptions(scheme=decision["scheme"]), stored(snapshot))
+    assert fields(decision) <= fields(fresh)
+    assert fresh["summary"]["latency_s"] == pytest.approx(decision["summary"]["latency_s"], rel=tolerance)
+    assert {warning["code"] for warning in decision.get("warnings", ())} <= {w["code"] for w in fresh["warnings"]}
+
+
+def test_a_nested_field_that_vanishes_is_noticed():
+    decision = stored("decision-v1.json")
+    for row in (lesser := stored("decision-v1.json"))["assignments"]:
+        del row["ul"]["sinr_db"]
+    assert fields(decision) - fields(lesser) == {"/assignments/*/ul/sinr_db"}
+
+
+@pytest.mark.parametrize("name", ["snapshot-v1.json", "snapshot-v1-reports.json"])
+def test_every_number_in_a_stored_snapshot_is_still_read(name):
+    def as_read(snapshot):
+        try:
+            network = network_of(snapshot)[0]
+        except ProblemError as error:
+            return error.problem.detail
+        return snapshot_document(network, form=Form.NESTED)
+
+    snapshot = stored(name)
+    numbers = {pointer: value for pointer, value in leaves(snapshot).items() if type(value) in (int, float)}
+    unread = [
+        pointer
+        for pointer, value in numbers.items()
+        if as_read(changed(snapshot, pointer, value + 1 if isinstance(value, int) else value / 2)) == as_read(snapshot)
+    ]
+    # Positions count only if every station or every device has one.
+    assert [pointer for pointer in unread if "position_m" not in pointer] == []
+    assert isinstance(as_read(snapshot), dict)

@@ -10,7 +10,7 @@ from duderan_toolkit.emulator import loop, recording, world
 from duderan_toolkit.emulator.config import Config, read_toml
 from duderan_toolkit.emulator.summary import summarise
 from tests.processes import EXAMPLES, ROOT, duderan, free_port, in_process, interrupted, slow
-from tests.snapshots import POSITIONS, changed
+from tests.snapshots import POSITIONS, changed, fields
 
 STORED = ROOT / "tests/formats/recording-v1.jsonl"
 
@@ -161,3 +161,12 @@ def test_ctrl_c_keeps_the_steps_so_far(server, tmp_path):
     assert len(run["steps"]) > 1
     assert run["summary"]["spa-sm-opa"]["realised_latency_s"] > 0
     assert (tmp_path / "run.png").exists()
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.parent.glob("recording-*.jsonl")), ids=lambda path: path.stem)
+def test_a_replay_records_every_field_of_a_stored_recording(stored, server, tmp_path, capsys):
+    in_process(capsys, "emulate", "--replay", stored, "--record", tmp_path / "run.jsonl", "--url", server.url)
+    before, now = (
+        [json.loads(line) for line in path.read_text().splitlines()] for path in (stored, tmp_path / "run.jsonl")
+    )
+    assert fields(before) - fields(now) == set()

@@ -10,13 +10,13 @@ import numpy as np
 from duderan import Allocation, Devices, InvalidInputError, Matching, Network, Radio, Reports, Stations
 from duderan.model.allocation import GONE_STATION, NO_STATION
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
 from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.channels import positions_m, read_channel
 from duderan_service.wire.dialects import validate_any_dialect
 from duderan_service.wire.explain import describe
 from duderan_service.wire.fields import Id, Strict
+from duderan_service.wire.properties import read_properties
 from duderan_service.wire.text import parse_json
 
 # Where, within a device, the fields stand that only the library can find fault with.
@@ -108,34 +108,12 @@ def _given(section: Strict | None) -> dict[str, Any]:
 
 
 def _stations(stations: list[wire.BaseStation]) -> Stations:
-    tiers = [MACRO if station.tier == "macro" else SMALL for station in stations]
-    reference_dbm = [station.reference_signal_power_dbm for station in stations]
-    return Stations(
-        [tier is MACRO for tier in tiers],
-        max_power_dbm=[
-            _or(station.max_power_dbm, tier.max_power_dbm) for station, tier in zip(stations, tiers, strict=True)
-        ],
-        cpu_hz=[_or(station.cpu_hz, tier.cpu_hz) for station, tier in zip(stations, tiers, strict=True)],
-        dl_bias_db=[station.dl_bias_db or 0.0 for station in stations],
-        ul_bias_db=[station.ul_bias_db or 0.0 for station in stations],
-        max_devices=[_or(station.max_devices, NO_DEVICE_LIMIT) for station in stations],
-        position_m=positions_m(stations),
-        reference_signal_power_dbm=None
-        if reference_dbm.count(None) == len(stations)
-        else np.array(reference_dbm, float),
-    )
+    is_macro = np.array([station.tier == "macro" for station in stations], np.bool_)
+    return Stations(is_macro, position_m=positions_m(stations), **read_properties(Stations, stations, is_macro))
 
 
 def _devices(devices: list[wire.Device]) -> Devices:
-    tasks = [device.task for device in devices]
-    return Devices(
-        [task.input_bits for task in tasks],
-        [task.output_bits for task in tasks],
-        [task.cpu_cycles for task in tasks],
-        max_power_dbm=[_or(device.max_power_dbm, DEVICE_MAX_POWER_DBM) for device in devices],
-        min_power_dbm=[_or(device.min_power_dbm, DEVICE_MIN_POWER_DBM) for device in devices],
-        position_m=positions_m(devices),
-    )
+    return Devices(position_m=positions_m(devices), **read_properties(Devices, devices))
 
 
 def _current(devices: list[wire.Device], station_index: dict[str, int]) -> Allocation | None:
@@ -148,9 +126,5 @@ def _current(devices: list[wire.Device], station_index: dict[str, int]) -> Alloc
         stations = [station_index.get(str(slot.bs), GONE_STATION) if slot else NO_STATION for slot in slots]
         return stations, [slot.subchannel if slot else NO_STATION for slot in slots]
 
-    power_dbm = [_or(slot.power_dbm, math.nan) if slot else math.nan for slot in uplinks]
+    power_dbm = [slot.power_dbm if slot and slot.power_dbm is not None else math.nan for slot in uplinks]
     return Allocation(*indices(uplinks), *indices(downlinks), power_dbm)
-
-
-def _or(value: float | None, default: float) -> float:
-    return default if value is None else value

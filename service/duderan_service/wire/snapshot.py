@@ -8,12 +8,12 @@ from pydantic_core import CoreSchema
 
 import duderan
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, SMALL
 from duderan.model.parameters import Fading, UnreportedCells
 from duderan.model.ranges import Range
 from duderan.model.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
 from duderan_service import limits
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, optional, within
+from duderan_service.wire.properties import with_properties
 
 VERSION = 1
 
@@ -119,35 +119,18 @@ class Reports(Strict):
     )
 
 
+@with_properties(duderan.Stations)
 class BaseStation(Strict):
     """A base station with its edge server."""
 
     id: Id
     tier: Annotated[Literal["macro", "small"], ANY_CASE]
     position_m: _Position | None = optional(_POSITION)
-    max_power_dbm: Annotated[float, within("stations.max_power_dbm")] | None = optional(
-        "Over all subchannels, in dBm. "
-        f"Default {MACRO.max_power_dbm:g} for a macro, {SMALL.max_power_dbm:g} for a small cell."
-    )
-    reference_signal_power_dbm: Annotated[float, within("stations.reference_signal_power_dbm")] | None = optional(
-        "Per resource element, in dBm. By default max_power_dbm, spread over the band's 15 kHz subcarriers."
-    )
-    cpu_hz: Annotated[float, within("stations.cpu_hz")] | None = optional(
-        f"Cycles per second. Default {MACRO.cpu_hz:g} for a macro, {SMALL.cpu_hz:g} for a small cell."
-    )
-    dl_bias_db: Annotated[float, within("stations.dl_bias_db")] | None = optional("Added to its RSRP, in dB.", 0)
-    ul_bias_db: Annotated[float, within("stations.ul_bias_db")] | None = optional(
-        "Taken off its path loss under Min-PL, in dB.", 0
-    )
-    max_devices: Annotated[int, within("stations.max_devices")] | None = optional("A hard limit in each direction.")
 
 
+@with_properties(duderan.Devices, of_task=True)
 class Task(Strict):
     """The computation that a device offloads."""
-
-    input_bits: Annotated[float, within("devices.input_bits")] = Field(description="Sent on the uplink.")
-    output_bits: Annotated[float, within("devices.output_bits")] = Field(description="Returned on the downlink.")
-    cpu_cycles: Annotated[float, within("devices.cpu_cycles")] = Field(description="Run at the uplink station.")
 
 
 class Link(Strict):
@@ -188,14 +171,13 @@ class Current(Strict):
     )
 
 
+@with_properties(duderan.Devices)
 class Device(Strict):
     """A mobile device."""
 
     id: Id
     task: Task
     position_m: _Position | None = optional(_POSITION)
-    max_power_dbm: Annotated[float, within("devices.max_power_dbm")] | None = optional("In dBm.", DEVICE_MAX_POWER_DBM)
-    min_power_dbm: Annotated[float, within("devices.min_power_dbm")] | None = optional("In dBm.", DEVICE_MIN_POWER_DBM)
     links: Annotated[list[Link], Field(fail_fast=True)] | None = optional(
         "The sparse channel. Other stations are not heard or, with reports, not reported."
     )

@@ -11,9 +11,9 @@ from duderan import Channel, Matching, Network, Radio, Reports
 from duderan.arrays import Floats
 from duderan.model.allocation import NO_STATION
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.nodes import DEVICE_MAX_POWER_DBM, DEVICE_MIN_POWER_DBM, MACRO, NO_DEVICE_LIMIT, SMALL
 from duderan.units import gain_from_loss
 from duderan_service.wire.arrays import pack
+from duderan_service.wire.properties import write_properties
 from duderan_service.wire.reader import Names
 from duderan_service.wire.snapshot import VERSION
 
@@ -36,7 +36,7 @@ def snapshot_document(
     """JSON-ready, with defaults left out. `gain_dtype` applies to packed gains."""
     names, channel = names or Names.numbered(network), network.channel
     if form is Form.AUTO:
-        is_sparse = 2 * len(channel.device) < channel.link_of.size
+        is_sparse = 2 * len(channel.device) < len(network.devices) * len(network.stations)
         form = Form.LINKS if is_sparse and np.isfinite(channel.path_loss_db).all() else Form.PACKED
     document: Document = {"version": VERSION}
     document |= _changed({"id": names.snapshot, "backhaul_bps": network.backhaul_bps}, {"backhaul_bps": BACKHAUL_BPS})
@@ -51,6 +51,8 @@ def snapshot_document(
         document["reports"] = _changed(vars(network.reports), vars(Reports()))
     document["base_stations"] = [_station(network, names, index) for index in range(len(network.stations))]
     document["devices"] = [_device(network, names, index) for index in range(len(network.devices))]
+    write_properties(network.stations, document["base_stations"])
+    write_properties(network.devices, document["devices"])
     if form is Form.LINKS:
         _add_links(document["devices"], channel, names)
     elif form is not Form.POSITIONS:
@@ -84,29 +86,22 @@ def _position(position_m: Floats | None, index: int) -> list[float] | None:
 
 
 def _station(network: Network, names: Names, index: int) -> Document:
-    stations = network.stations
-    tier = MACRO if stations.is_macro[index] else SMALL
-    defaults = {**tier._asdict(), "dl_bias_db": 0, "ul_bias_db": 0, "max_devices": NO_DEVICE_LIMIT}
     values = {
         "id": names.stations[index],
-        "tier": "macro" if tier is MACRO else "small",
-        "position_m": _position(stations.position_m, index),
+        "tier": "macro" if network.stations.is_macro[index] else "small",
+        "position_m": _position(network.stations.position_m, index),
     }
-    if not math.isnan(reference_dbm := stations.reference_signal_power_dbm[index]):
-        values["reference_signal_power_dbm"] = reference_dbm
-    return _changed(values | {name: getattr(stations, name)[index] for name in defaults}, defaults)
+    return _changed(values, {})
 
 
 def _device(network: Network, names: Names, index: int) -> Document:
-    devices = network.devices
-    defaults = {"max_power_dbm": DEVICE_MAX_POWER_DBM, "min_power_dbm": DEVICE_MIN_POWER_DBM}
     values = {
         "id": names.devices[index],
-        "position_m": _position(devices.position_m, index),
-        "task": {name: getattr(devices, name)[index].item() for name in ("input_bits", "output_bits", "cpu_cycles")},
+        "position_m": _position(network.devices.position_m, index),
+        "task": {},
         "current": _current(network, names, index),
     }
-    return _changed(values | {name: getattr(devices, name)[index] for name in defaults}, defaults)
+    return _changed(values, {})
 
 
 def _current(network: Network, names: Names, index: int) -> Document | None:

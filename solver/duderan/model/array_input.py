@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.errors import InvalidInputError
-from duderan.model.ranges import RANGES
+from duderan.model.ranges import RANGES, Range
 
 # What a masked entry stands for, in the fields that have a value for "none". Elsewhere it is refused.
 _MASKED = {
@@ -16,7 +16,6 @@ _MASKED = {
     "channel.ul_gain": 0.0,
     "channel.dl_gain": 0.0,
     "channel.rsrp_dbm": math.nan,
-    "stations.reference_signal_power_dbm": math.nan,
     "allocation.ul_power_dbm": math.nan,
     **{f"allocation.{way}_{part}": -1.0 for way in ("ul", "dl") for part in ("station", "subchannel")},
 }
@@ -24,7 +23,7 @@ _MASKED = {
 _ROUNDING = 1e-6
 
 
-def as_floats(field: str, values: ArrayLike) -> Floats:
+def as_floats(field: str, values: ArrayLike, masked: float | None = None) -> Floats:
     """A C-ordered copy that the caller can no longer change. A path loss of NaN is one that is not heard."""
     try:
         array, mask = np.asarray(values), _mask_of(values)
@@ -37,9 +36,9 @@ def as_floats(field: str, values: ArrayLike) -> Floats:
         cure = "; for channel coefficients h, give abs(h) ** 2" if field.endswith("_gain") else ""
         raise InvalidInputError(field, f"must be real, not complex{cure}", first_index(is_complex))
     if mask is not None and mask.any():
-        if field not in _MASKED:
+        if (masked := _MASKED.get(field, masked)) is None:
             raise InvalidInputError(field, "is masked or missing, but needs a value", first_index(mask))
-        floats[mask] = _MASKED[field]
+        floats[mask] = masked
     if field == "channel.path_loss_db":
         floats[np.isnan(floats)] = math.inf
     return floats
@@ -47,21 +46,16 @@ def as_floats(field: str, values: ArrayLike) -> Floats:
 
 def in_range(field: str, values: ArrayLike) -> Floats:
     """A copy of `values`, all of which lie within the range of `field`."""
-    array, allowed = as_floats(field, values), RANGES[field]
+    array = as_floats(field, values)
+    check_range(field, array, RANGES[field])
+    return array
+
+
+def check_range(field: str, array: Floats, allowed: Range) -> None:
     # On short arrays argmin is several times quicker than min, and it too finds any NaN.
     if array.size and not allowed.low <= array.item(array.argmin()) <= array.item(array.argmax()) <= allowed.high:
         index = first_index(~((array >= allowed.low) & (array <= allowed.high)))
         raise InvalidInputError(field, allowed.complaint(array[index]), index)
-    return array
-
-
-def per_item(field: str, values: ArrayLike, count: int) -> Floats:
-    """`count` values within the range of `field`. A single number stands for all."""
-    array = in_range(field, values)
-    if array.ndim == 0:
-        return np.full(count, array)
-    check_shape(field, array.shape, (count,))
-    return array
 
 
 def as_integers(field: str, values: ArrayLike) -> Ints:

@@ -1,34 +1,26 @@
-"""Base stations and devices, as one array per property. Defaults are Table III of the paper."""
+"""Base stations and devices, as one array per property. Defaults are Table III of the paper.
+
+Each property is declared here and nowhere else. The snapshot's format, reader and writer and the emulator follow.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import KW_ONLY
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.errors import InvalidInputError
-from duderan.model.array_input import as_flags, as_floats, as_integers, as_positions, per_item
+from duderan.model.array_input import as_flags, as_floats, as_positions
+from duderan.model.columns import ByTier, Column, optional, properties, required, table
 from duderan.model.frozen import Frozen
 from duderan.model.parameters import Radio
-from duderan.model.ranges import RANGES, exact
+from duderan.model.ranges import BIAS, IN_DBM, Range, exact
 
-
-class Tier(NamedTuple):
-    max_power_dbm: float
-    cpu_hz: float
-
-
-MACRO = Tier(max_power_dbm=46.0, cpu_hz=36e9)
-SMALL = Tier(max_power_dbm=30.0, cpu_hz=3.6e9)
-DEVICE_MAX_POWER_DBM = 23.0
-DEVICE_MIN_POWER_DBM = -40.0
-NO_DEVICE_LIMIT = int(RANGES["stations.max_devices"].high)
 _SUBCARRIER_HZ = 15e3
+_NO_LIMIT = 10**9
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@table
 class Stations(Frozen):
     """M base stations. Each argument after `is_macro` is M values or one for all.
 
@@ -36,45 +28,31 @@ class Stations(Frozen):
     is per resource element; NaN stands for `max_power_dbm` spread over the band's 15 kHz subcarriers.
     """
 
-    is_macro: Bools
-    max_power_dbm: Floats
-    cpu_hz: Floats
-    dl_bias_db: Floats
-    ul_bias_db: Floats
-    max_devices: Ints
-    position_m: Floats | None
-    reference_signal_power_dbm: Floats
+    is_macro: Column[Bools]
+    _: KW_ONLY
+    max_power_dbm: Column[Floats] = optional(
+        Range(-60, 90, IN_DBM), "Over all subchannels, in dBm.", default=ByTier(macro=46.0, small=30.0)
+    )
+    cpu_hz: Column[Floats] = optional(
+        Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9"),
+        "Cycles per second.",
+        default=ByTier(macro=36e9, small=3.6e9),
+    )
+    dl_bias_db: Column[Floats] = optional(BIAS, "Added to its RSRP, in dB.", default=0)
+    ul_bias_db: Column[Floats] = optional(BIAS, "Taken off its path loss under Min-PL, in dB.", default=0)
+    max_devices: Column[Ints] = optional(
+        Range(0, _NO_LIMIT), "A hard limit in each direction.", default=_NO_LIMIT, is_whole=True
+    )
+    position_m: Column[Floats | None] = None  # type: ignore[assignment]
+    reference_signal_power_dbm: Column[Floats] = optional(
+        Range(-120, 90, IN_DBM),
+        "Per resource element, in dBm. By default max_power_dbm, spread over the band's 15 kHz subcarriers.",
+        default=math.nan,
+    )
 
-    def __init__(
-        self,
-        is_macro: ArrayLike,
-        *,
-        max_power_dbm: ArrayLike | None = None,
-        cpu_hz: ArrayLike | None = None,
-        dl_bias_db: ArrayLike = 0.0,
-        ul_bias_db: ArrayLike = 0.0,
-        max_devices: ArrayLike = NO_DEVICE_LIMIT,
-        position_m: ArrayLike | None = None,
-        reference_signal_power_dbm: ArrayLike | None = None,
-    ) -> None:
-        macro = as_flags("stations.is_macro", is_macro)
-        count = _length("stations.is_macro", macro)
-        if max_power_dbm is None:
-            max_power_dbm = np.where(macro, MACRO.max_power_dbm, SMALL.max_power_dbm)
-        if cpu_hz is None:
-            cpu_hz = np.where(macro, MACRO.cpu_hz, SMALL.cpu_hz)
-        self._set(
-            is_macro=macro,
-            max_power_dbm=per_item("stations.max_power_dbm", max_power_dbm, count),
-            cpu_hz=per_item("stations.cpu_hz", cpu_hz, count),
-            dl_bias_db=per_item("stations.dl_bias_db", dl_bias_db, count),
-            ul_bias_db=per_item("stations.ul_bias_db", ul_bias_db, count),
-            max_devices=as_integers("stations.max_devices", per_item("stations.max_devices", max_devices, count)),
-            position_m=None if position_m is None else as_positions("stations.position_m", position_m, count),
-            reference_signal_power_dbm=_optional(
-                "stations.reference_signal_power_dbm", reference_signal_power_dbm, count
-            ),
-        )
+    def __post_init__(self) -> None:
+        self._set(is_macro=as_flags("stations.is_macro", self.is_macro))
+        _check_columns(self, "stations", _length("stations.is_macro", self.is_macro), self.is_macro)
 
     def __len__(self) -> int:
         return len(self.is_macro)
@@ -86,36 +64,20 @@ class Stations(Frozen):
         return np.where(np.isnan(given_dbm), self.max_power_dbm - 10 * math.log10(subcarriers), given_dbm)
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@table
 class Devices(Frozen):
     """K devices, each with one task. Each argument after `input_bits` is K values or one for all."""
 
-    input_bits: Floats
-    output_bits: Floats
-    cpu_cycles: Floats
-    max_power_dbm: Floats
-    min_power_dbm: Floats
-    position_m: Floats | None
+    input_bits: Column[Floats] = required(Range(0, 1e18), "Sent on the uplink.", is_of_task=True)
+    output_bits: Column[Floats] = required(Range(0, 1e18), "Returned on the downlink.", is_of_task=True)
+    cpu_cycles: Column[Floats] = required(Range(0, 1e22), "Run at the uplink station.", is_of_task=True)
+    _: KW_ONLY
+    max_power_dbm: Column[Floats] = optional(Range(-100, 60, IN_DBM), "In dBm.", default=23.0)
+    min_power_dbm: Column[Floats] = optional(Range(-150, 60, IN_DBM), "In dBm.", default=-40.0)
+    position_m: Column[Floats | None] = None  # type: ignore[assignment]
 
-    def __init__(
-        self,
-        input_bits: ArrayLike,
-        output_bits: ArrayLike,
-        cpu_cycles: ArrayLike,
-        *,
-        max_power_dbm: ArrayLike = DEVICE_MAX_POWER_DBM,
-        min_power_dbm: ArrayLike = DEVICE_MIN_POWER_DBM,
-        position_m: ArrayLike | None = None,
-    ) -> None:
-        count = _length("devices.input_bits", as_floats("devices.input_bits", input_bits))
-        self._set(
-            input_bits=per_item("devices.input_bits", input_bits, count),
-            output_bits=per_item("devices.output_bits", output_bits, count),
-            cpu_cycles=per_item("devices.cpu_cycles", cpu_cycles, count),
-            max_power_dbm=per_item("devices.max_power_dbm", max_power_dbm, count),
-            min_power_dbm=per_item("devices.min_power_dbm", min_power_dbm, count),
-            position_m=None if position_m is None else as_positions("devices.position_m", position_m, count),
-        )
+    def __post_init__(self) -> None:
+        _check_columns(self, "devices", _length("devices.input_bits", as_floats("devices.input_bits", self.input_bits)))
         inverted = self.min_power_dbm > self.max_power_dbm
         if inverted.any():
             device = int(inverted.argmax())
@@ -126,12 +88,15 @@ class Devices(Frozen):
         return len(self.input_bits)
 
 
-def _optional(field: str, values: ArrayLike | None, count: int) -> Floats:
-    """`per_item`, where NaN is a value that is not given."""
-    if values is None:
-        return np.full(count, np.nan)
-    array = as_floats(field, values)
-    return np.where(np.isnan(array), np.nan, per_item(field, np.where(np.isnan(array), 0.0, array), count))
+def _check_columns(nodes: Stations | Devices, name: str, count: int, is_macro: Bools | None = None) -> None:
+    """Replace what was given by checked arrays."""
+    columns: dict[str, Floats | Ints] = {
+        key: declared.checked(f"{name}.{key}", getattr(nodes, key), count, is_macro)
+        for key, declared in properties(type(nodes)).items()
+    }
+    if nodes.position_m is not None:
+        columns["position_m"] = as_positions(f"{name}.position_m", nodes.position_m, count)
+    nodes._set(**columns)
 
 
 def _length(field: str, array: Floats | Bools) -> int:

@@ -1,6 +1,7 @@
 """The values that each input may take, and the checks of single values.
 
 The ranges are far wider than any radio network needs. They catch wrong units and keep every result finite.
+Those of a station's or device's properties stand with them, in `nodes`.
 """
 
 import math
@@ -28,10 +29,10 @@ class Range(NamedTuple):
         return f"must be {bounds}, not {exact(value)}" + (f"; {self.hint}" if self.hint else "")
 
 
-_IN_DBM = "powers are in dBm, not in watts or milliwatts"
+IN_DBM = "powers are in dBm, not in watts or milliwatts"
 _GAIN = Range(0, 1, "gains are linear power ratios such as 1e-9, not dB")
 _POSITION = Range(-1e9, 1e9)
-_BIAS = Range(-100, 100)
+BIAS = Range(-100, 100)
 _QUOTA_FACTOR = Range(1e-6, 1e6)
 _COUNT = Range(0, 1e9)
 
@@ -53,25 +54,15 @@ RANGES = {
     "reports.error_db": Range(0, 30, "it is a standard deviation in dB"),
     "reports.fading_correlation": Range(0, 1),
     "stations.position_m": _POSITION,
-    "stations.max_power_dbm": Range(-60, 90, _IN_DBM),
-    "stations.reference_signal_power_dbm": Range(-120, 90, _IN_DBM),
-    "stations.cpu_hz": Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9"),
-    "stations.dl_bias_db": _BIAS,
-    "stations.ul_bias_db": _BIAS,
-    "stations.max_devices": _COUNT,
     "devices.position_m": _POSITION,
-    "devices.input_bits": Range(0, 1e18),
-    "devices.output_bits": Range(0, 1e18),
-    "devices.cpu_cycles": Range(0, 1e22),
-    "devices.max_power_dbm": Range(-100, 60, _IN_DBM),
-    "devices.min_power_dbm": Range(-150, 60, _IN_DBM),
     "channel.path_loss_db": Range(
         0, math.inf, "path loss is positive; a negative value is likely an RSRP, for rsrp_dbm"
     ),
     "channel.ul_gain": _GAIN,
     "channel.dl_gain": _GAIN,
-    "allocation.ul_power_dbm": Range(-150, 60, _IN_DBM),
+    "allocation.ul_power_dbm": Range(-150, 60, IN_DBM),
     "budget_ms": Range(0, 1e9),
+    "period_ms": Range(0, 1e9),
     "max_steps": Range(0, 1e15),
     "seed": Range(0, 2**63 - 1),
     "handover_cost_s": Range(0, 1e12),
@@ -81,8 +72,8 @@ RANGES = {
     "scenario.area_km2": Range(1e-6, 1e6),
     "scenario.shadowing_db": Range(0, 30),
     "scenario.strongest_links": Range(1, 1e9),
-    "scenario.small_dl_bias_db": _BIAS,
-    "scenario.small_ul_bias_db": _BIAS,
+    "scenario.small_dl_bias_db": BIAS,
+    "scenario.small_ul_bias_db": BIAS,
 }
 
 

@@ -77,7 +77,7 @@ class Reporter:
         hides_fading = fading != "none" and (correlation < 1 or not config.report_fading)
         if not (is_cut_off or variance or hides_fading):
             return None
-        has_silent_pairs = len(truth.channel.device) < truth.channel.link_of.size
+        has_silent_pairs = not truth.channel._is_complete
         return Reports(
             unreported_cells="silent" if has_silent_pairs and not is_cut_off else "estimate",
             error_db=min(math.sqrt(variance), RANGES["reports.error_db"].high),

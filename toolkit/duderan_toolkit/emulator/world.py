@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from duderan import Channel, Devices, InputWarning, InvalidInputError, Network, Radio, Scenario, Stations
 from duderan.arrays import Bools, Floats, Ints
 from duderan.model.channel import distances_m
+from duderan.model.columns import properties
 from duderan.scenarios.generator import draw_tasks
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
@@ -34,7 +35,7 @@ class _Crowd(NamedTuple):
     """A row for each device that is present."""
 
     ids: NDArray[np.object_]
-    tasks: Floats  # input bits, output bits, cycles, most and least power
+    properties: NDArray[np.void]  # a record of all that `Devices` declares
     position_m: Floats
     heading: Floats
     offset_db: Floats  # what a snapshot's own path loss has beyond the model's, to each station
@@ -90,14 +91,11 @@ class _World:
         gains = gain_from_loss(loss_db)[:, None, :, None] * np.abs(crowd.amplitudes[:, :, up]) ** 2
         # Single precision is what reports and recordings carry, so a replay sees the very same network.
         ul_gain, dl_gain = np.minimum(gains, 1).astype(np.float32).swapaxes(0, 1)
-        *task, max_power_dbm, min_power_dbm = crowd.tasks.T
         network = dataclasses.replace(
             self._start,
             stations=_only(self._start.stations, up),
             devices=Devices(
-                *task,
-                max_power_dbm=max_power_dbm,
-                min_power_dbm=min_power_dbm,
+                **{name: crowd.properties[name] for name in properties(Devices)},
                 position_m=crowd.position_m if self._has_positions else None,
             ),
             channel=Channel.from_dense(ul_gain.shape, path_loss_db=loss_db, ul_gain=ul_gain, dl_gain=dl_gain),
@@ -120,11 +118,11 @@ class _World:
             fading = np.divide(gains, flat, out=np.ones(shape), where=flat > 0)
             if not np.allclose(fading, 1):
                 amplitudes = np.sqrt(fading) * np.exp(1j * np.angle(amplitudes))
-        tasks = np.column_stack(
-            [devices.input_bits, devices.output_bits, devices.cpu_cycles, devices.max_power_dbm, devices.min_power_dbm]
-        )
+        records = np.empty(count, [(name, np.float64) for name in properties(Devices)])
+        for name in properties(Devices):
+            records[name] = getattr(devices, name)
         return _Crowd(
-            np.array(self._names.devices, object), tasks, position_m, self._headings(count), offset_db, amplitudes
+            np.array(self._names.devices, object), records, position_m, self._headings(count), offset_db, amplitudes
         )
 
     def _modelled_loss_db(self, position_m: Floats) -> Floats:
@@ -165,7 +163,8 @@ class _World:
             arrivals = arrivals._replace(amplitudes=rayleigh(rng, arrivals.amplitudes.shape))
         if config.snapshot is None:
             arrivals.position_m[:, :2] = rng.uniform(self._bounds_m[0], self._bounds_m[1], (count, 2))
-            arrivals.tasks[:, :3] = np.column_stack(draw_tasks(rng, count))
+            for name, column in draw_tasks(rng, count).items():
+                arrivals.properties[name] = column
         self._crowd = stayers.joined_by(arrivals)
 
     def _fail_and_return(self) -> None:

@@ -1,0 +1,76 @@
+"""Every property that `Stations` and `Devices` declare goes through the writer, the reader and the emulator."""
+
+import dataclasses
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+import duderan
+from duderan.model.columns import properties
+from duderan_service.wire.reader import network_of
+from duderan_service.wire.writer import snapshot_document
+from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.reports import Reporter
+from duderan_toolkit.emulator.world import trace
+
+FIELDS = [
+    (part, field.name)
+    for part, kind in (("stations", duderan.Stations), ("devices", duderan.Devices))
+    for field in dataclasses.fields(kind)
+]
+each_field = pytest.mark.parametrize(("part", "name"), FIELDS)
+
+
+@pytest.fixture(scope="module")
+def network():
+    """No value is its default, and no two rows share one."""
+    network = duderan.Scenario(devices=5, small_cells=3).generate()
+
+    def unusual(nodes):
+        rows, columns = np.arange(1, len(nodes) + 1), {}
+        for name, declared in properties(type(nodes)).items():
+            usual = np.nan_to_num(getattr(nodes, name), nan=declared.allowed.low)
+            columns[name] = np.where(usual + rows <= declared.allowed.high, usual + rows, usual - rows)
+        return dataclasses.replace(nodes, **columns)
+
+    return dataclasses.replace(network, stations=unusual(network.stations), devices=unusual(network.devices))
+
+
+@pytest.fixture(scope="module")
+def emulated(network, tmp_path_factory):
+    """The truth and the report of a later step, in which nothing has moved."""
+    path = tmp_path_factory.mktemp("emulated") / "snapshot.json"
+    path.write_text(json.dumps(snapshot_document(network)))
+    config = Config(snapshot=path, speed_mps=0, mean_stay_s=0, report_positions=True)
+    frame, reporter = next(itertools.islice(trace(config), 2, None)), Reporter(config)
+    return frame.network, reporter.report(frame, reporter.measure(frame), duderan.solve(frame.network).allocation)
+
+
+def column(network, part, name):
+    return getattr(getattr(network, part), name)
+
+
+@each_field
+def test_a_snapshot_carries_it(network, part, name):
+    read, _ = network_of(json.loads(json.dumps(snapshot_document(network))))
+    np.testing.assert_array_equal(column(read, part, name), column(network, part, name), strict=True)
+
+
+@each_field
+def test_the_emulator_carries_it(network, emulated, part, name):
+    for step in emulated:
+        np.testing.assert_array_equal(column(step, part, name), column(network, part, name), strict=True)
+
+
+def test_arrivals_have_the_properties_of_a_first_device(network, tmp_path):
+    (tmp_path / "snapshot.json").write_text(json.dumps(snapshot_document(network)))
+    frames = itertools.islice(trace(Config(snapshot=tmp_path / "snapshot.json", mean_stay_s=0.01)), 1, 6)
+
+    def rows(devices):
+        return set(zip(*(getattr(devices, name) for name in properties(duderan.Devices)), strict=True))
+
+    arrived = set().union(*(rows(frame.network.devices) for frame in frames))
+    assert arrived
+    assert arrived <= rows(network.devices)
