@@ -5,6 +5,7 @@ import functools
 import hmac
 import math
 import re
+import time
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -14,6 +15,7 @@ from duderan_service.backend import UnavailableError
 from duderan_service.gate import ClientGoneError, Gate, OverloadedError
 from duderan_service.jobs import Job, Order
 from duderan_service.metrics import UNAVAILABLE, Metrics
+from duderan_service.middleware import FIRST_BYTE_S
 from duderan_service.problems import MEDIA_TYPE, ProblemError, refusal
 from duderan_service.settings import Settings
 from duderan_service.wire.explain import describe
@@ -77,7 +79,8 @@ class Dispatcher:
         await self._read_body(request, chunks)
         chunks[:] = [b"".join(chunks)]
         charset = _CHARSET.search(request.headers.get("content-type", ""))
-        reply = await self._gate.run(Job(order, chunks[0], charset[1] if charset else None), request.receive)
+        job = Job(order, chunks[0], charset[1] if charset else None, time.perf_counter() - request.scope[FIRST_BYTE_S])
+        reply = await self._gate.run(job, request.receive)
         for stage, seconds in reply.stage_s.items():
             self._metrics.stage_s.labels(stage).observe(seconds)
         timing = ", ".join(f"{stage};dur={1000 * seconds:.3f}" for stage, seconds in reply.stage_s.items())

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 
 from duderan_service.backend import Backend
 from duderan_service.jobs import Job, Reply
+from duderan_service.period import RelayPace
 from duderan_service.settings import Settings
 
 _SMOOTHING = 0.1
@@ -30,6 +31,7 @@ class Gate:
         self._backend, self._settings = backend, settings
         self._waiting: dict[asyncio.Future[None], float] = {}  # each with the seconds of its search
         self._overhead_s = 0.0  # a moving average of what a job takes beyond its search
+        self._relay = RelayPace()
         self.running = 0
 
     @property
@@ -47,24 +49,32 @@ class Gate:
             raise OverloadedError
 
     async def run(self, job: Job, disconnected: Callable[[], Awaitable[object]]) -> Reply:
-        """The reply, whose stages begin with the time spent queueing."""
+        """The reply, whose stages include the time spent queueing. With a period, they cover all of its time."""
         self.check_room()
         arrived_s = time.perf_counter()
         if self.running < self._backend.capacity:
             self.running += 1
         else:
             await self._wait_for_turn(job, disconnected)
-        queue_s = time.perf_counter() - arrived_s
+        sent_s, receive_s = time.perf_counter(), job.spent_s
+        queue_s = sent_s - arrived_s
+        if job.period_s is not None:
+            job = job.after(queue_s + self._relay.reserve_s(job.period_s))
         try:
             reply = await self._backend.run(job, self._settings.deadline_s + job.search_s)
         finally:
             self._leave()
-        self._overhead_s += _SMOOTHING * (max(sum(reply.stage_s.values()) - job.search_s, 0) - self._overhead_s)
-        return reply._replace(stage_s={"queue": queue_s, **reply.stage_s})
+        work_s = sum(reply.stage_s.values())
+        self._overhead_s += _SMOOTHING * (max(work_s - job.expected_search_s, 0) - self._overhead_s)
+        stage_s = {"queue": queue_s, **reply.stage_s}
+        if job.period_s is not None and reply.status == 200:
+            stage_s = {"receive": receive_s, **stage_s, "relay": max(time.perf_counter() - sent_s - work_s, 0.0)}
+            self._relay.note(stage_s["relay"])
+        return reply._replace(stage_s=stage_s)
 
     async def _wait_for_turn(self, job: Job, disconnected: Callable[[], Awaitable[object]]) -> None:
         turn = asyncio.get_running_loop().create_future()
-        self._waiting[turn] = job.search_s
+        self._waiting[turn] = job.expected_search_s
         gone = asyncio.ensure_future(disconnected())
         try:
             await asyncio.wait((turn, gone), return_when=asyncio.FIRST_COMPLETED)

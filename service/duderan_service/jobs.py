@@ -9,8 +9,10 @@ import numpy as np
 from pydantic_core import to_json
 
 import duderan
+from duderan.loading.warm import warm_up_paper
 from duderan.model.ranges import Range
 from duderan.scenarios.measurement import REALISTIC_CELLS, over_fading, realistic_report
+from duderan_service.period import EncodingPace
 from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
@@ -21,6 +23,9 @@ from duderan_service.wire.writer import snapshot_document
 
 # The page posts its network for each scheme, so a large one goes without fading, and a huge one without weak links.
 _MOST_FADING_STATIONS, _MOST_DENSE_GAINS = 30, 2_000_000
+_WARM_UP_JOBS = 3
+
+_encoding = EncodingPace()
 
 
 class Evaluate(EvaluationOptions):
@@ -54,6 +59,23 @@ class Job(NamedTuple):
     order: Order
     body: bytes
     charset: str | None = None
+    spent_s: float = 0.0  # of its period: what has gone before it reaches a worker, and what is kept back for after
+
+    def after(self, seconds: float) -> "Job":
+        return self._replace(spent_s=self.spent_s + seconds)
+
+    @property
+    def needs_search(self) -> bool:
+        return isinstance(self.order, DecisionOptions) and self.order.scheme is duderan.Scheme.JOINT
+
+    @property
+    def period_s(self) -> float | None:
+        period_ms = self.order.period_ms if isinstance(self.order, DecisionOptions) else None
+        return None if period_ms is None else period_ms / 1000
+
+    @property
+    def expected_search_s(self) -> float:
+        return self.order.expected_search_s if isinstance(self.order, DecisionOptions) else 0.0
 
     @property
     def search_s(self) -> float:
@@ -86,7 +108,8 @@ def crashed(trace: str, stage_s: dict[str, float]) -> Reply:
 
 def perform(job: Job, stage_s: dict[str, float]) -> bytes:
     """The answer's body. It notes the time of each stage in `stage_s`, and raises `ProblemError` on bad input."""
-    order, last_s = job.order, time.perf_counter()
+    order = job.order
+    started_s = last_s = time.perf_counter()
 
     def lap(stage: str) -> None:
         nonlocal last_s
@@ -110,17 +133,21 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
         lap("solve")
         body = encode_evaluation(audit, names, warnings_for(snapshot, network, audit.warnings), 1000 * stage_s["solve"])
     else:
-        solution = _solve(network, order)
+        spent_s = job.spent_s + time.perf_counter() - started_s + _encoding.expected_s(len(network.devices))
+        solution = _solve(network, order, spent_s)
         lap("solve")
         body = encode_decision(solution, names, warnings_for(snapshot, network, solution.warnings))
     lap("encode")
+    _encoding.note(len(network.devices), stage_s["encode"])
     return body
 
 
-def warm_up() -> None:
+def warm_up(*, with_search: bool = True) -> None:
     """Run every stage once, so that the first request is as quick as the rest."""
-    duderan.warm_up()
-    perform(Job(DecisionOptions(), _generate(Generate())), {})
+    (duderan.warm_up if with_search else warm_up_paper)()
+    body = _generate(Generate())
+    for _ in range(_WARM_UP_JOBS):
+        perform(Job(DecisionOptions(), body), {})
 
 
 def _refuse(warnings: Sequence[duderan.InputWarning]) -> None:
@@ -129,10 +156,13 @@ def _refuse(warnings: Sequence[duderan.InputWarning]) -> None:
         raise refusal_for(422, [Fault(pointer=warning.pointer, detail=warning.detail) for warning in warnings])
 
 
-def _solve(network: duderan.Network, options: DecisionOptions) -> duderan.Solution:
+def _solve(network: duderan.Network, options: DecisionOptions, spent_s: float) -> duderan.Solution:
+    arguments = vars(options).copy()
+    if options.period_ms is not None:
+        arguments["period_ms"] = max(options.period_ms - 1000 * spent_s, 0.0)
     try:
         with pointing_at_devices():
-            return duderan.solve(network, **vars(options))
+            return duderan.solve(network, **arguments)
     except duderan.SolverError as error:
         raise refusal(422, str(error)) from None
 

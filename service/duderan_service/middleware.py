@@ -12,6 +12,7 @@ from duderan_service.problems import shortened
 
 _log = logging.getLogger(__name__)
 
+FIRST_BYTE_S = "first_byte_s"  # in a scope: when the request began to arrive, by `time.perf_counter`
 _SAFE_ID = re.compile(rb"[\w.:-]{1,128}")
 _PROBES = frozenset(("/healthz", "/readyz", "/metrics"))
 
@@ -26,7 +27,7 @@ class Observe:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started_s, status = time.perf_counter(), 500
+        started_s, status = scope.setdefault(FIRST_BYTE_S, time.perf_counter()), 500
         offered = next((value for name, value in scope["headers"] if name == b"x-request-id"), b"")
         request_id = offered if _SAFE_ID.fullmatch(offered) else secrets.token_hex(8).encode()
         fields = scope["log_fields"] = {"request_id": request_id.decode()}

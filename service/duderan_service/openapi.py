@@ -68,7 +68,10 @@ def openapi_document() -> Json:
 
 
 def _operation(name: str, summary: str, answer: type[BaseModel], examples: Json) -> Json:
-    timing = {"description": "Milliseconds in queue, parse, solve and encode.", "schema": {"type": "string"}}
+    timing = {
+        "description": "Milliseconds in queue, parse, solve and encode; with period_ms, also in receive and relay.",
+        "schema": {"type": "string"},
+    }
     success = {
         "description": f"The {answer.__name__.lower()}.",
         "headers": {"Server-Timing": timing},

@@ -10,13 +10,16 @@ import logging
 import os
 import pickle
 import sys
+import time
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
 from typing import Any
 
+from duderan.loading.warm import is_search_missing
 from duderan_service.backend import TWO_WORKERS_DIED, UnavailableError
+from duderan_service.compiling import compile_search
 from duderan_service.jobs import Job, Reply
-from duderan_service.worker import LENGTH, frame
+from duderan_service.worker import LENGTH, WITHOUT_SEARCH, frame
 
 _log = logging.getLogger(__name__)
 
@@ -30,12 +33,11 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
 }
+_JOINT_COMPILING = "joint is still compiling, which happens once; the paper's schemes are ready sooner"
 _WORKER_GONE = (asyncio.IncompleteReadError, ConnectionError, RuntimeError)
 
 
 class LocalPool:
-    why_not_ready = "the workers are not warm yet"
-
     def __init__(self, workers: int, on_restart: Callable[[], None]) -> None:
         self.capacity = workers
         self._on_restart = on_restart
@@ -44,6 +46,7 @@ class LocalPool:
         self._idle: asyncio.LifoQueue[Process] = asyncio.LifoQueue()
         self._first_is_warm = asyncio.Event()
         self._has_filled = False
+        self._is_compiling_search = False
 
     @property
     def warm_workers(self) -> int:
@@ -51,17 +54,26 @@ class LocalPool:
 
     @property
     def is_ready(self) -> bool:
-        return self._has_filled and bool(self._warm)
+        return self._has_filled and bool(self._warm) and not self._is_compiling_search
+
+    @property
+    def why_not_ready(self) -> str:
+        return _JOINT_COMPILING if self._warm and self._is_compiling_search else "the workers are not warm yet"
 
     async def maintain(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            # With an empty cache the first worker compiles the kernels, and the others load its work.
+            self._is_compiling_search = is_search_missing()
+            if self._is_compiling_search:
+                tasks.create_task(self._compile_search())
+            # With an empty cache the first worker compiles the paper's kernels, and the others load its work.
             tasks.create_task(self._keep_one_running())
             await self._first_is_warm.wait()
             for _ in range(self.capacity - 1):
                 tasks.create_task(self._keep_one_running())
 
     async def run(self, job: Job, deadline_s: float) -> Reply:
+        if self._is_compiling_search and job.needs_search:
+            raise UnavailableError(_JOINT_COMPILING)
         with contextlib.suppress(*_WORKER_GONE):
             return await self._attempt(job, deadline_s)
         await asyncio.sleep(_RETRY_PAUSE_S)
@@ -71,10 +83,11 @@ class LocalPool:
             raise UnavailableError(TWO_WORKERS_DIED) from None
 
     async def _attempt(self, job: Job, deadline_s: float) -> Reply:
+        sent_s = time.perf_counter()
         worker = await self._take_idle(deadline_s)
         try:
             assert worker.stdin is not None
-            worker.stdin.write(frame(job))
+            worker.stdin.write(frame((job, sent_s)))
             async with asyncio.timeout(deadline_s):
                 reply: Reply = await _receive(worker)
         except BaseException:
@@ -114,6 +127,7 @@ class LocalPool:
             "-P",
             "-m",
             "duderan_service.worker",
+            *[WITHOUT_SEARCH] * self._is_compiling_search,
             stdin=PIPE,
             stdout=PIPE,
             env=_ENVIRONMENT | os.environ,
@@ -127,11 +141,26 @@ class LocalPool:
             self._first_is_warm.set()
             if not self._has_filled and len(self._warm) == self.capacity:
                 self._has_filled = True
-                _log.info("ready", extra={"fields": {"workers": self.capacity}})
+                self._log_readiness()
             return await worker.wait()
         finally:
             self._retire(worker)
             await worker.wait()
+
+    async def _compile_search(self) -> None:
+        """In a process of its own, so that the workers can answer the paper's schemes meanwhile."""
+        with contextlib.suppress(OSError):
+            await compile_search()
+        self._is_compiling_search = False
+        if is_search_missing():  # their successors compile it themselves
+            for worker in list(self._warm):
+                self._retire(worker)
+        elif self._has_filled:
+            self._log_readiness()
+
+    def _log_readiness(self) -> None:
+        message = "ready for the paper's schemes" if self._is_compiling_search else "ready"
+        _log.info(message, extra={"fields": {"workers": self.capacity}})
 
     def _retire(self, worker: Process) -> None:
         self._warm.discard(worker)

@@ -1,11 +1,15 @@
-"""uvicorn's fast HTTP/1.1 protocol, mended for requests that offer an upgrade.
+"""uvicorn's fast HTTP/1.1 protocol, made to note a request's first byte, and mended for those that offer an upgrade.
 
 Java's HttpClient and `curl --http2` send `Upgrade: h2c`, which a server may ignore (RFC 9110, 7.8). The httptools
 parser takes all after such a head for the new protocol, and so loses the body. uvicorn's other parser is slower.
 """
 
+import time
+
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from duderan_service.middleware import FIRST_BYTE_S
 
 
 class UpgradeIgnoringProtocol(HttpToolsProtocol):
@@ -19,6 +23,10 @@ class UpgradeIgnoringProtocol(HttpToolsProtocol):
         except httptools.HttpParserError:
             self.logger.warning("Invalid HTTP request received.")
             self.send_400_response("Invalid HTTP request received.")
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self.scope[FIRST_BYTE_S] = time.perf_counter()  # type: ignore[literal-required]
 
     def on_headers_complete(self) -> None:
         if not self._offers_upgrade():

@@ -38,7 +38,7 @@ def serve(settings: Settings) -> None:
             _log.warning(
                 "listening beyond loopback without a key: anyone who can connect can use it; set DUDERAN_API_KEY"
             )
-        _log.info("listening; the first start compiles for a minute or two", extra={"fields": {"url": _url(listener)}})
+        _log.info("listening", extra={"fields": {"url": _url(listener)}})
         # uvicorn raises the signal again once it has shut down, and an orderly stop should exit with 0.
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: None)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from duderan_service.cores import available_cores
+from duderan.cores import available_cores
 from duderan_service.wire.fields import ANY_CASE
 
 _PORT = 8000

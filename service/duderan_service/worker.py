@@ -9,9 +9,11 @@ import threading
 import time
 
 LENGTH = struct.Struct("<Q")
+WITHOUT_SEARCH = "--without-search"  # another process is compiling it
 
 # A usual request frees its objects before it has made this many, and so meets no collection.
 _OBJECTS_PER_COLLECTION = 50_000
+_SEARCH_POLL_S = 0.1
 
 
 def frame(message: object) -> bytes:
@@ -25,17 +27,34 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a library prints must not land among the replies
     from duderan_service.jobs import run_job, warm_up
 
-    warm_up()
-    # Numba leaves a million objects behind, and a full collection over them would stall a decision for 100 ms.
-    gc.collect()
-    gc.freeze()
+    warm_up(with_search=WITHOUT_SEARCH not in sys.argv)
+    _freeze_objects()
+    if WITHOUT_SEARCH in sys.argv:
+        threading.Thread(target=_load_search_when_compiled, daemon=True).start()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     replies.write(frame("ready"))
     replies.flush()
     jobs = sys.stdin.buffer
     while header := jobs.read(LENGTH.size):
-        replies.write(frame(run_job(pickle.loads(jobs.read(*LENGTH.unpack(header))))))
+        job, sent_s = pickle.loads(jobs.read(*LENGTH.unpack(header)))
+        # Processes of one machine share this clock.
+        replies.write(frame(run_job(job.after(time.perf_counter() - sent_s))))
         replies.flush()
+
+
+def _freeze_objects() -> None:
+    """Numba leaves a million behind, and a full collection over them would stall a decision for 100 ms."""
+    gc.collect()
+    gc.freeze()
+
+
+def _load_search_when_compiled() -> None:
+    from duderan.loading.warm import is_search_missing, warm_up
+
+    while is_search_missing():
+        time.sleep(_SEARCH_POLL_S)
+    warm_up()
+    _freeze_objects()
 
 
 def exit_with_parent() -> None:

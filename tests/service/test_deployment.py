@@ -11,7 +11,7 @@ import zlib
 import httpx
 import pytest
 
-from duderan_service.cores import available_cores
+from duderan.cores import available_cores
 from duderan_service.settings import Settings
 from tests.processes import EXAMPLES, MINIMAL, ROOT, free_port
 

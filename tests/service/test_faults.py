@@ -176,6 +176,23 @@ def test_not_ready_until_warm_and_early_requests_wait(start_server):
     assert server.decide().status_code == 200
 
 
+@slow
+def test_the_papers_schemes_are_answered_while_joint_compiles(start_server, tmp_path):
+    shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name, ignore=shutil.ignore_patterns("*anneal*"))
+    server = start_server("--workers=1", wait=False, env=os.environ | {"DUDERAN_CACHE_DIR": str(tmp_path / "cache")})
+    (compiler,) = wait_for(lambda: [child for child in server.workers() if "load_search" in child.cmdline()])
+    compiler.suspend()
+    assert server.decide().status_code == 200
+    for early in (server.decide(scheme="joint"), server.http.get("/readyz")):
+        assert (early.status_code, "joint is still compiling" in early.text) == (503, True)
+        assert "retry-after" in early.headers
+    compiler.resume()
+    wait_for(lambda: server.http.get("/readyz").is_success, 280)
+    assert server.decide(scheme="joint").status_code == 200
+    assert server.metric("worker_restarts_total") == 0
+    assert any(entry.get("done", 0) == entry.get("kernels", 0) - 1 for entry in server.log())
+
+
 def test_key_guards_the_api_but_not_the_probes(start_server):
     server = start_server(env=os.environ | {"DUDERAN_API_KEY": "s3cret", "DUDERAN_WORKERS": "1"})
     for headers in (

@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
 
     power_method: PowerMethod | str | None
     budget_ms: float | None
+    period_ms: float | None
     max_steps: int | None
     seed: int | None
     handover_cost_s: float | None

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from duderan import PowerMethod, Scheme, StopReason
-from duderan.schemes import load_kernels
+from duderan.loading.parts import load_kernels
+from duderan.loading.warm import is_search_missing, warm_up
 from duderan_service.jobs import Evaluate, Job, perform
 from duderan_service.wire.decision import Decision, Evaluation, Slot
 from duderan_service.wire.explain import validate
@@ -36,6 +37,7 @@ def solve(
     as_json: flags.AsJson = False,
     power_method: Annotated[PowerMethod, Option(case_sensitive=False, help="For spa-sm-opa.")] = PowerMethod.NEWTON,
     budget_ms: flags.BudgetMs = None,
+    period_ms: flags.PeriodMs = None,
     max_steps: flags.MaxSteps = None,
     seed: Annotated[int, Option(help="For joint.")] = 0,
     handover_cost_s: flags.HandoverCostS = 0.0,
@@ -47,6 +49,7 @@ def solve(
         "scheme": scheme,
         "power_method": power_method,
         "budget_ms": budget_ms,
+        "period_ms": period_ms,
         "max_steps": max_steps,
         "seed": seed,
         "handover_cost_s": handover_cost_s,
@@ -58,6 +61,8 @@ def solve(
         if url is None:
             network, _ = read_snapshot(body)  # a bad file is refused before any wait
             with explaining_compilation():
+                if scheme is Scheme.JOINT and is_search_missing():
+                    warm_up()  # on two cores
                 load_kernels(scheme, network.reports is not None)
             decision = Decision.model_validate_json(perform(Job(options, body), {}))
         else:
@@ -68,7 +73,8 @@ def solve(
         StopReason.BUDGET,
         StopReason.PIPELINE_OVER_BUDGET,
     ):
-        warn("warning: the budget left joint no time to search; raise --budget-ms")
+        what = "joint no time to search" if scheme is Scheme.JOINT else f"{scheme} no time to finish"
+        warn(f"warning: the budget left {what}; raise {'--budget-ms' if period_ms is None else '--period-ms'}")
     (print_json if as_json else _print_decision)(decision)
 
 

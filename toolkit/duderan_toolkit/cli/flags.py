@@ -15,6 +15,9 @@ OneScheme = Annotated[Scheme, Option(case_sensitive=False, metavar="NAME", help=
 BudgetMs = Annotated[
     float | None, Option(help="For joint: milliseconds for each whole solve; 10 unless --max-steps is given.")
 ]
+PeriodMs = Annotated[
+    float | None, Option(help="Milliseconds for all of the controller's work on a request; joint uses what is left.")
+]
 MaxSteps = Annotated[int | None, Option(help="For joint: stop after this many steps, which repeats exactly.")]
 HandoverCostS = Annotated[float, Option(help="For joint: seconds charged for each change of station.")]
 

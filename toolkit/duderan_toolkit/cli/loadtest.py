@@ -35,6 +35,7 @@ def loadtest(
     deadline_ms: Annotated[float, Option(min=0, help="Count the share of requests answered within this.")] = 10.0,
     scheme: flags.OneScheme = Scheme.SPA_SM_OPA,
     budget_ms: flags.BudgetMs = None,
+    period_ms: flags.PeriodMs = None,
     devices: flags.Devices = 50,
     macros: flags.Macros = 1,
     small_cells: flags.SmallCells = 10,
@@ -52,7 +53,9 @@ def loadtest(
 
     if rate is not None and concurrency is not None:
         raise InvalidInputError("--rate", "cannot be given together with --concurrency")
-    options = validate(DecisionOptions, {"scheme": scheme, "budget_ms": budget_ms}, in_query=True)
+    options = validate(
+        DecisionOptions, {"scheme": scheme, "budget_ms": budget_ms, "period_ms": period_ms}, in_query=True
+    )
     flags.warn_of_ignored(options.model_dump(exclude_defaults=True), [scheme])
     check_outputs({"--plot": plot}, {"--snapshot": snapshot})
     family = Scenario(
@@ -108,5 +111,7 @@ def _print_report(report: "Report") -> None:
     )
     say(f"Within {report['deadline_ms']:g} ms: {report['within_deadline']:.2%}")
     say("Errors: " + (", ".join(f"{count} x {status}" for status, count in report["errors"].items()) or "none"))
+    if (share := report["server_within_deadline"]) is not None:
+        say(f"Within it by the server's own timing: {share:.2%}")
     if stages := report["server_median_ms"]:
         say("Server medians: " + ", ".join(f"{stage} {ms:.3f} ms" for stage, ms in stages.items()))

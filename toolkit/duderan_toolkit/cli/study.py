@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from duderan import InvalidInputError, Matching, Radio, Scenario, Scheme, warm_up
-from duderan_service.cores import available_cores
+from duderan.cores import available_cores
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.scenario import TABLE_III, checked
 from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn

@@ -13,11 +13,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from duderan.loading.warm import compiled_kernels
 from duderan_service.wire.decision import InputWarning
 
 INTERRUPTED = 130  # the exit status after Ctrl-C, as shells give it
 
-_COMPILE_NOTE_AFTER_S = 5
+_COMPILE_NOTE_AFTER_S, _COMPILE_POLL_S, _COMPILE_PERIOD_S = 3, 0.5, 5
 _PLAIN_PROGRESS_PERIOD_S = 2
 _WIDE = 10_000  # a table is never cut or folded to fit
 
@@ -64,7 +65,7 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 @contextlib.contextmanager
-def progress(total: float) -> Iterator[Callable[[float, str], None]]:
+def progress(total: float, plain_period_s: float = _PLAIN_PROGRESS_PERIOD_S) -> Iterator[Callable[[float, str], None]]:
     """Yields a function of how much is done and a few words. Without a terminal it writes a line now and then."""
     if sys.stderr.isatty():
         columns = (
@@ -81,7 +82,7 @@ def progress(total: float) -> Iterator[Callable[[float, str], None]]:
 
     def write_line(done: float, words: str) -> None:
         nonlocal last_s
-        if time.monotonic() - last_s >= _PLAIN_PROGRESS_PERIOD_S:
+        if time.monotonic() - last_s >= plain_period_s:
             last_s = time.monotonic()
             warn(f"{min(done / total, 1) if total else 1:4.0%} {words}")
 
@@ -91,13 +92,26 @@ def progress(total: float) -> Iterator[Callable[[float, str], None]]:
 @contextlib.contextmanager
 def explaining_compilation() -> Iterator[None]:
     """Around a step that is quick unless the kernels have yet to be compiled."""
-    note = threading.Timer(_COMPILE_NOTE_AFTER_S, warn, ["Compiling the kernels. This takes a minute or two, once."])
-    note.daemon = True
-    note.start()
+    has_ended = threading.Event()
+
+    def show_progress() -> None:
+        if has_ended.wait(_COMPILE_NOTE_AFTER_S):
+            return
+        done, total = compiled_kernels()
+        if done < total:
+            warn("Compiling the kernels. This takes up to a minute, once.")
+            with progress(total, _COMPILE_PERIOD_S) as show:
+                while not has_ended.wait(_COMPILE_POLL_S):
+                    done, _ = compiled_kernels()
+                    show(done, f"{done} of {total} kernels compiled")
+
+    watcher = threading.Thread(target=show_progress, daemon=True)
+    watcher.start()
     try:
         yield
     finally:
-        note.cancel()
+        has_ended.set()
+        watcher.join()
 
 
 def _encodable(text: object) -> str:

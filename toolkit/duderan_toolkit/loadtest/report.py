@@ -27,6 +27,7 @@ class Report(TypedDict):
     latency_ms: dict[str, float] | None
     error_latency_ms: dict[str, float] | None
     healthz_latency_ms: dict[str, float] | None
+    server_within_deadline: float | None  # by Server-Timing, if that covers all of the server's time
     server_median_ms: dict[str, float]
 
 
@@ -34,9 +35,12 @@ def summarise(measurements: Measurements, deadline_ms: float) -> Report:
     samples = measurements.decisions
     good, bad = _split(samples)
     stages: dict[str, list[float]] = defaultdict(list)
+    server_in_time = 0
     for sample in good:
-        for stage, duration_ms in _TIMING.findall(sample.server_timing):
-            stages[stage].append(float(duration_ms))
+        timing = {stage: float(duration_ms) for stage, duration_ms in _TIMING.findall(sample.server_timing)}
+        server_in_time += sum(timing.values()) <= deadline_ms
+        for stage, duration_ms in timing.items():
+            stages[stage].append(duration_ms)
     return Report(
         requests=len(samples),
         decisions=len(good),
@@ -48,6 +52,7 @@ def summarise(measurements: Measurements, deadline_ms: float) -> Report:
         latency_ms=_percentiles_ms(good),
         error_latency_ms=_percentiles_ms(bad),
         healthz_latency_ms=_percentiles_ms(_split(measurements.health)[0]),
+        server_within_deadline=server_in_time / len(samples) if "receive" in stages else None,
         server_median_ms={stage: float(np.median(values)) for stage, values in stages.items()},
     )
 
