@@ -3,31 +3,41 @@
 import asyncio
 import contextlib
 import logging
-import os
 from asyncio.subprocess import DEVNULL, PIPE
 
+from duderan.cores import available_cores
 from duderan.loading.parts import load_search
 from duderan.loading.warm import command_for, compiled_kernels
 
 _log = logging.getLogger(__name__)
 
 _PROGRESS_PERIOD_S = 5
-_NICENESS = 10  # the paper's schemes are compiled first, and then answered first
+_CORES_FOR_THE_PAPER = 2
 
 
-async def compile_search() -> None:
-    """Log the progress of all kernels until it is done."""
-    command = command_for(load_search)
+async def compile_search(paper_is_ready: asyncio.Event) -> None:
+    """The paper's schemes have the cores first. It logs the progress of all kernels."""
+    progress = asyncio.create_task(_log_progress())
+    try:
+        if available_cores() <= _CORES_FOR_THE_PAPER:
+            await paper_is_ready.wait()
+        await _run(command_for(load_search))
+    finally:
+        progress.cancel()
+
+
+async def _run(command: list[str]) -> None:
     process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL)
     try:
-        with contextlib.suppress(OSError, AttributeError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
-        while process.returncode is None:
-            done, total = compiled_kernels()
-            _log.info("compiling the kernels, once", extra={"fields": {"done": done, "kernels": total}})
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(process.wait(), _PROGRESS_PERIOD_S)
+        await process.wait()
     finally:
         with contextlib.suppress(ProcessLookupError):
             process.kill()
         await process.wait()
+
+
+async def _log_progress() -> None:
+    while True:
+        done, total = compiled_kernels()
+        _log.info("compiling the kernels, once", extra={"fields": {"done": done, "kernels": total}})
+        await asyncio.sleep(_PROGRESS_PERIOD_S)

@@ -1,5 +1,6 @@
 """The work behind a request, from bytes to bytes. All of it runs in a worker."""
 
+import math
 import time
 import traceback
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import duderan
 from duderan.loading.warm import warm_up_paper
 from duderan.model.ranges import Range
 from duderan.scenarios.measurement import REALISTIC_CELLS, over_fading, realistic_report
-from duderan_service.period import EncodingPace
+from duderan_service.period import SHORT_PERIOD_MS, WorkerPace
 from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
@@ -25,7 +26,7 @@ from duderan_service.wire.writer import snapshot_document
 _MOST_FADING_STATIONS, _MOST_DENSE_GAINS = 30, 2_000_000
 _WARM_UP_JOBS = 3
 
-_encoding = EncodingPace()
+_pace = WorkerPace()
 
 
 class Evaluate(EvaluationOptions):
@@ -133,12 +134,11 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
         lap("solve")
         body = encode_evaluation(audit, names, warnings_for(snapshot, network, audit.warnings), 1000 * stage_s["solve"])
     else:
-        spent_s = job.spent_s + time.perf_counter() - started_s + _encoding.expected_s(len(network.devices))
-        solution = _solve(network, order, spent_s)
+        solution = _solve(network, order, job.spent_s + time.perf_counter() - started_s)
         lap("solve")
         body = encode_decision(solution, names, warnings_for(snapshot, network, solution.warnings))
     lap("encode")
-    _encoding.note(len(network.devices), stage_s["encode"])
+    _pace.note_encoding(len(network.devices), stage_s["encode"])
     return body
 
 
@@ -159,12 +159,17 @@ def _refuse(warnings: Sequence[duderan.InputWarning]) -> None:
 def _solve(network: duderan.Network, options: DecisionOptions, spent_s: float) -> duderan.Solution:
     arguments = vars(options).copy()
     if options.period_ms is not None:
-        arguments["period_ms"] = max(options.period_ms - 1000 * spent_s, 0.0)
+        reserve_s = _pace.reserve_s(len(network.devices), options.period_ms / 1000)
+        arguments["period_ms"] = max(options.period_ms - 1000 * (spent_s + reserve_s), 0.0)
     try:
         with pointing_at_devices():
-            return duderan.solve(network, **arguments)
+            solution = duderan.solve(network, **arguments)
     except duderan.SolverError as error:
         raise refusal(422, str(error)) from None
+    # Only a search that had time says anything of the host, and a long one's overrun is its network's size.
+    if solution.steps and (options.period_ms or math.inf) <= SHORT_PERIOD_MS:
+        _pace.note_search((solution.elapsed_ms - arguments["period_ms"]) / 1000)
+    return solution
 
 
 def _measure(network: duderan.Network, names: Names, cells: int) -> bytes:

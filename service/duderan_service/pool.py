@@ -150,7 +150,7 @@ class LocalPool:
     async def _compile_search(self) -> None:
         """In a process of its own, so that the workers can answer the paper's schemes meanwhile."""
         with contextlib.suppress(OSError):
-            await compile_search()
+            await compile_search(self._first_is_warm)
         self._is_compiling_search = False
         if is_search_missing():  # their successors compile it themselves
             for worker in list(self._warm):

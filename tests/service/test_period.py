@@ -13,6 +13,7 @@ import pytest
 import duderan
 from duderan_service.gate import Gate
 from duderan_service.jobs import Job, Reply, run_job
+from duderan_service.period import WorkerPace
 from duderan_service.settings import Settings
 from duderan_service.wire.options import DecisionOptions
 from tests.processes import MINIMAL
@@ -90,3 +91,13 @@ def test_the_queue_charges_a_search_up_to_its_first_limit(options, expected_s):
     wait_s, spent_s = asyncio.run(wait_behind_one_job())
     assert wait_s == pytest.approx(expected_s)
     assert (spent_s > 0.04) == ("period_ms" in options)
+
+
+def test_stalls_that_recur_widen_the_reserve_up_to_a_limit_and_are_then_forgotten():
+    pace = WorkerPace()
+    reserves_s = []
+    for overruns_s in ([0.002], [0.002], [9.0, 9.0], [0.0] * 500):
+        for overrun_s in overruns_s:
+            pace.note_search(overrun_s)
+        reserves_s.append(pace.reserve_s(50, 0.01))
+    assert reserves_s == pytest.approx([0, 0.0012, 0.003, 0])

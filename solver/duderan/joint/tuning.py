@@ -63,7 +63,7 @@ ROUNDS_TO_CALIBRATE = 3
 SLICE_SHARE, LONGEST_SLICE_MS = 0.25, 5.0  # a slice of rounds spends at most this share of the time that is left
 SLICE_GROWTH = 8  # and has at most this many times the rounds so far
 UNTIMED_SLICE_ROUNDS = 1000  # so that Ctrl-C is heard
-WRAP_UP_MS = 0.15
+WRAP_UP_MS = 0.25
 # In units of SPA's stage, which like them reads every link.
 RESUMING, EVALUATING = 0.5, 0.125
 SETTING_UP, SETTING_UP_PER_SUBCHANNEL, MOST_SETTING_UP = 1.5, 1 / 150, 3.5

@@ -32,8 +32,7 @@ def load_kernels(scheme: Scheme, for_reports: bool) -> None:
     paper_scheme = Scheme.SPA_SM_OPA if scheme is Scheme.JOINT else scheme
     result = run_paper_scheme(Association(network), paper_scheme, PowerMethod.NEWTON, Stopwatch(), NEVER)
     result.plan.allocation(network.devices)
-    too_few_places = Stations(network.stations.is_macro, max_devices=1)
-    Association(dataclasses.replace(network, stations=too_few_places))
+    _load_admission(network)
     if scheme is Scheme.JOINT:
         load_search()
 
@@ -53,6 +52,11 @@ def load_powers_and_estimate() -> None:
     problem, plan = _filled_plan(_tiny_network(True))
     PowerAllocator(problem, plan.ul).optimise()
     plan.outcome(problem)
+
+
+def _load_admission(network: Network) -> None:
+    too_few_places = Stations(network.stations.is_macro, max_devices=1)
+    Association(dataclasses.replace(network, stations=too_few_places))
 
 
 def _tiny_network(for_reports: bool) -> Network:
