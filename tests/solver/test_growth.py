@@ -43,8 +43,27 @@ def test_components_reach_the_optimum_of_the_whole_subchannel(seed):
 
 
 @pytest.mark.parametrize("radio", [{}, LTE_LIKE])
-def test_the_certificate_holds_on_a_full_city_whose_hessian_is_banded(radio):
+def test_the_certificate_holds_on_a_full_city_that_is_one_component(radio):
     assert duderan.solve(city(devices=600, subchannels=2, **radio)).power_gap < 1e-7
+
+
+def test_expected_rates_by_link_equal_those_by_pair():
+    sparse = dataclasses.replace(
+        city(devices=100, subchannels=2), reports=duderan.Reports(unreported_cells="silent", fading_correlation=0.5)
+    )
+    channel, allocation = sparse.channel, duderan.solve(sparse).allocation
+    gains = {name: getattr(channel, name)[channel.link_of] for name in ("ul_gain", "dl_gain")}
+    faint = duderan.Channel.from_dense(
+        sparse.shape, path_loss_db=np.minimum(channel.dense_path_loss_db(), 290), **gains
+    )
+    # Some share a slot, and one is not served.
+    changed = dataclasses.replace(
+        allocation, ul_subchannel=np.zeros(100), dl_station=np.append(allocation.dl_station[:-1], -1)
+    )
+    by_link, by_pair = (
+        duderan.evaluate(dataclasses.replace(sparse, channel=given), changed).evaluation for given in (channel, faint)
+    )
+    np.testing.assert_allclose(by_link.latency_s, by_pair.latency_s, rtol=1e-4)
 
 
 def test_a_loud_interferer_that_leaves_takes_no_digits_with_it():

@@ -39,10 +39,10 @@ def search(
         return result.outcome.sum_latency_s + options.handover_cost_s * handovers
 
     # What this host needs for the steps that cannot watch the clock is judged by the stages that it has run.
-    spa_ms = paper.stages[0].elapsed_ms
+    spa_ms = min(paper.stages[0].elapsed_ms, tuning.MOST_SPA_PER_EVALUATION * paper.evaluating_ms)
     setting_up = tuning.SETTING_UP + tuning.SETTING_UP_PER_SUBCHANNEL * network.radio.subchannels
     setting_up_ms = spa_ms * min(setting_up, tuning.MOST_SETTING_UP)
-    end_ms -= paper.power_pass_ms + spa_ms * tuning.EVALUATING + tuning.WRAP_UP_MS
+    end_ms -= paper.power_pass_ms + paper.evaluating_ms + tuning.WRAP_UP_MS
     best, stop_reason, rounds = paper, StopReason.BUDGET, 0
     if network.current is not None and watch.elapsed_ms() + spa_ms * tuning.RESUMING < end_ms:
         best = min(_finish(problem, _resumed_plan(association)), paper, key=objective_s)

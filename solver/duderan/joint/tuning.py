@@ -65,7 +65,8 @@ SLICE_GROWTH = 8  # and has at most this many times the rounds so far
 UNTIMED_SLICE_ROUNDS = 1000  # so that Ctrl-C is heard
 WRAP_UP_MS = 0.25
 # In units of SPA's stage, which like them reads every link.
-RESUMING, EVALUATING = 0.5, 0.125
+MOST_SPA_PER_EVALUATION = 12  # what that stage takes beyond this went into finding room in a full network
+RESUMING = 0.5
 SETTING_UP, SETTING_UP_PER_SUBCHANNEL, MOST_SETTING_UP = 1.5, 1 / 150, 3.5
 
 # Regions.

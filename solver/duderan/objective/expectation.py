@@ -8,20 +8,23 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
 from duderan.objective.mean_rate import Reception, expected_nats
 from duderan.objective.rate import FITTED_SHARE, Air
-from duderan.problem.links import NOBODY, Links, Uncertainty, has_unreported, link_between
+from duderan.problem.links import NOBODY, Links, Uncertainty, has_unreported, is_sparse, link_between
 from duderan.problem.slots import Slots
 
 
 @kernel
 def expect_rates(links: Links, slots: Slots, uncertainty: Uncertainty, sinr: Floats, rate_bps: Floats) -> None:
     """Fill in each served device's mean signal over its mean floor, and its rate. Devices may share a slot."""
-    first, by_subchannel = _group_by_subchannel(slots)
+    first, senders = (
+        _senders_by_receiver(links, slots) if is_sparse(links) else _sort(slots.subchannel, slots.holder.shape[1])
+    )
     interferers = np.empty(len(slots.station))
-    for device in by_subchannel:
-        subchannel = slots.subchannel[device]
-        cohort = by_subchannel[first[subchannel] : first[subchannel + 1]]
-        sinr[device], nats = _expect(links, slots, uncertainty, device, cohort, interferers)
-        rate_bps[device] = uncertainty.air.bps_per_nat * nats
+    for device in range(len(slots.station)):
+        if slots.station[device] != NOBODY:
+            row = device if is_sparse(links) else slots.subchannel[device]
+            heard = senders[first[row] : first[row + 1]]
+            sinr[device], nats = _expect(links, slots, uncertainty, device, heard, interferers)
+            rate_bps[device] = uncertainty.air.bps_per_nat * nats
 
 
 @kernel
@@ -39,27 +42,52 @@ def expected_curve(air: Air, sinr: Floats, diffuse_share: float, deviation: floa
 
 
 @allocating
-def _group_by_subchannel(slots: Slots) -> tuple[Ints, Ints]:
-    """Where each subchannel's devices begin, and the served devices in order of subchannel."""
-    first = np.zeros(slots.holder.shape[1] + 2, np.int64)
-    for device in range(len(slots.station)):
-        if slots.station[device] != NOBODY:
-            first[slots.subchannel[device] + 2] += 1
+def _senders_by_receiver(links: Links, slots: Slots) -> tuple[Ints, Ints]:
+    """For each device, those on its subchannel whose signals its receiver has a link to."""
+    devices, subchannels = len(slots.station), slots.holder.shape[1]
+    slot = np.empty(devices, np.int64)
+    for device in range(devices):
+        slot[device] = max(slots.station[device] * subchannels + slots.subchannel[device], NOBODY)
+    first_user, users = _sort(slot, slots.holder.size)
+    receiver = sender = slot
+    for is_counting in (True, False):
+        pairs = 0
+        for link in range(len(links.device)):
+            device = links.device[link]
+            at = links.station[link] * subchannels + slots.subchannel[device]
+            for user in users[first_user[at] : first_user[at + 1]] if slot[device] != NOBODY else users[:0]:
+                if not is_counting:
+                    receiver[pairs], sender[pairs] = (user, device) if links.is_uplink else (device, user)
+                pairs += 1
+        if is_counting:
+            receiver, sender = np.empty(pairs, np.int64), np.empty(pairs, np.int64)
+    first, order = _sort(receiver, devices)
+    for position in range(len(order)):
+        order[position] = sender[order[position]]
+    return first, order
+
+
+@allocating
+def _sort(keys: Ints, count: int) -> tuple[Ints, Ints]:
+    """A counting sort that leaves out NOBODY: where each key begins, and the indices in order of key."""
+    first = np.zeros(count + 2, np.int64)
+    for key in keys:
+        first[key + 2] += key != NOBODY
     for index in range(1, len(first)):
         first[index] += first[index - 1]
-    devices = np.empty(first[len(first) - 1], np.int64)
-    for device in range(len(slots.station)):
-        if slots.station[device] != NOBODY:
-            devices[first[slots.subchannel[device] + 1]] = device
-            first[slots.subchannel[device] + 1] += 1
-    return first, devices
+    order = np.empty(first[count + 1], np.int64)
+    for index, key in enumerate(keys):
+        if key != NOBODY:
+            order[first[key + 1]] = index
+            first[key + 1] += 1
+    return first, order
 
 
 @inline
 def _expect(
-    links: Links, slots: Slots, uncertainty: Uncertainty, device: int, cohort: Ints, interferers: Floats
+    links: Links, slots: Slots, uncertainty: Uncertainty, device: int, heard: Ints, interferers: Floats
 ) -> tuple[float, float]:
-    """One device's SINR and spectral efficiency. `interferers` is scratch space.
+    """One device's SINR and spectral efficiency. `heard` includes the device, and `interferers` is scratch space.
 
     Errors in path losses enter the log SINR to first order, each by its interferer's share of the floor. An
     unreported gain is a mean, which lies above the median by half its logarithm's variance.
@@ -68,7 +96,7 @@ def _expect(
     signal_w = diffuse_signal_w = diffuse_w = fading_w2 = reported_w2 = unreported_w2 = 0.0
     leader_w = diffuse_leader_w = leader_w2 = 0.0
     steady_w, count = links.air.noise_w, 0
-    for other in cohort:
+    for other in heard:
         near, far = (other, slots.station[device]) if links.is_uplink else (device, slots.station[other])
         link, power_w = link_between(links, near, far), slots.power_w[other]
         is_reported = link < len(links.device)

@@ -11,13 +11,14 @@ from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
 from duderan.paper.swaps import swap_until_stable
 from duderan.power.allocator import PowerAllocator, PowerMethod
-from duderan.problem.links import Problem
+from duderan.problem.links import Problem, has_unreported
 from duderan.problem.marks import all_marked
 from duderan.problem.plan import Plan
 
 _WITH_SWAPS = Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA
 # Times, in units of the greedy downlink's: to evaluate a plan, and for SPA and the swaps that mend the worst of it.
-_WRAPPING_UP, _SWAPS_AT_LEAST, _SWAPS_AT_MOST = 0.7, 2.0, 7.0
+_WRAPPING_UP, _WRAPPING_UP_ON_REPORTS, _SWAPS_AT_LEAST, _SWAPS_AT_MOST = 0.7, 2.0, 2.0, 7.0
+_GROUP_PER_DEARER_SWAP = 12  # where unreported pairs interfere, a swap costs more with every device on its subchannels
 
 
 class Result(NamedTuple):
@@ -27,6 +28,7 @@ class Result(NamedTuple):
     ul_lower_bound_s: float | None = None  # certified for the plan's slots, if its powers are optimised
     power_pass_ms: float = 0.0  # what optimising every subchannel's powers took
     is_cut_short: bool = False
+    evaluating_ms: float = 0.0
 
 
 def run_paper_scheme(
@@ -35,13 +37,17 @@ def run_paper_scheme(
     plan, began_ms = association.new_plan(), watch.elapsed_ms()
     association.fill_downlink(plan)
     greedy_s = (watch.elapsed_ms() - began_ms) / 1000
-    deadline = deadline._replace(at_s=deadline.at_s - _WRAPPING_UP * greedy_s)
+    wrapping_up = _WRAPPING_UP_ON_REPORTS if association.problem.uncertainty.is_present else _WRAPPING_UP
+    deadline = deadline._replace(at_s=deadline.at_s - wrapping_up * greedy_s)
+    swaps_s, links = greedy_s, association.problem.ul
+    if has_unreported(links):
+        swaps_s *= max(len(links.bits) / links.gain.shape[1] / _GROUP_PER_DEARER_SWAP, 1)
     # SPA ignores interference, and is far worse than Min-PL until swaps mend it. If they may lack the time for that,
     # Min-PL decides first, and its decision stands unless theirs is better.
-    if scheme not in _WITH_SWAPS or deadline.left_s() > _SWAPS_AT_MOST * greedy_s:
+    if scheme not in _WITH_SWAPS or deadline.left_s() > _SWAPS_AT_MOST * swaps_s:
         return _decide_uplink(association, plan, scheme, power_method, watch, deadline)
     greedy = _decide_uplink(association, plan.copy(), Scheme.MIN_PL_G_FPC, power_method, watch, deadline)
-    if deadline.left_s() > _SWAPS_AT_LEAST * greedy_s:
+    if deadline.left_s() > _SWAPS_AT_LEAST * swaps_s:
         result = _decide_uplink(association, plan, scheme, power_method, watch, deadline)
         if not result.is_cut_short or result.outcome.sum_latency_s <= greedy.outcome.sum_latency_s:
             return result
@@ -78,7 +84,8 @@ def _decide_uplink(
         powers.alternate_with_swaps()
         lower_bound_s = powers.lower_bound_s
     is_cut_short = deadline.left_s() <= 0
-    outcome = plan.outcome(problem)
+    decided_ms, outcome = watch.elapsed_ms(), plan.outcome(problem)
+    evaluating_ms = watch.elapsed_ms() - decided_ms
     # Swaps and powers change the uplink alone, so one measurement of the rest serves every stage.
     stages = [
         Stage("spa", spa_ul_s + outcome.beyond_ul_s, spa_ms),
@@ -86,7 +93,15 @@ def _decide_uplink(
     ]
     if scheme is Scheme.SPA_SM_OPA:
         stages.append(Stage("power", outcome.sum_latency_s, watch.lap_ms()))
-    return Result(plan, outcome, tuple(stages), None if is_cut_short else lower_bound_s, power_pass_ms, is_cut_short)
+    return Result(
+        plan,
+        outcome,
+        tuple(stages),
+        None if is_cut_short else lower_bound_s,
+        power_pass_ms,
+        is_cut_short,
+        evaluating_ms,
+    )
 
 
 def _swap(problem: Problem, plan: Plan, deadline: Deadline) -> tuple[float, float]:

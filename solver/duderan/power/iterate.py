@@ -50,5 +50,5 @@ def new_iterate(size: int) -> Iterate:
         matrix=np.empty((size + 1, size + 1)),
         shares=np.empty((size + 1, size + WIDTH), np.float32),
         shares_by_sender=np.empty((size + 1, size + WIDTH), np.float32),
-        vectors=np.empty((8, size)),
+        vectors=np.empty((9, size)),
     )

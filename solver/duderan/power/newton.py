@@ -26,8 +26,10 @@ _SUFFICIENT_FALL = 1e-4
 _ROUNDING = 1e-14
 # Adding this share of the gradient to the Hessian's diagonal bounds steps along flat directions.
 _DAMPING = 0.02
-# From this tolerance up, conjugate gradients will do. From this size up, they are the faster.
+# From this tolerance up, single precision will do. From this size up, conjugate gradients in it are the faster.
 _COARSE_TOLERANCE, _LEAST_DENSE_SIZE = 1e-5, 6
+_ITERATIONS_IN_LANES = 40
+_LEAST_ITERATIONS = 30  # that conjugate gradients must have time for. If they then fail, elimination follows
 _LEAST_TIMED_SIZE = 16  # a smaller component is solved in about the time of a few looks at the clock
 _MAX_LOGIT = 30.0
 _FIRST_STIFFNESS, _STIFFNESS_GROWTH, _MAX_STIFFNESS = 3.0, 8.0, 1e6
@@ -151,12 +153,17 @@ def _choose_step(group: Component, size: int, at: Iterate, is_coarse: bool) -> i
         log_power, gradient = at.log_power[member], at.gradient[member]
         at.origin[member], at.row_of[member] = log_power, size
         if log_power > group.low[member] if gradient > 0 else log_power < group.high[member]:
-            at.free[free_count], at.row_of[member], at.step[free_count] = member, free_count, -gradient
+            at.free[free_count], at.row_of[member] = member, free_count
             free_count += 1
     band = bandwidth(group, size)
-    if is_coarse and _LEAST_DENSE_SIZE <= size <= 2 * band:
-        step_by_conjugate_gradients(group, size, at, free_count, _DAMPING)
-        return free_count
+    in_lanes = is_coarse and _LEAST_DENSE_SIZE <= size <= 2 * band
+    iterations = _ITERATIONS_IN_LANES if in_lanes else _iterations_per_elimination(size, group.first[size], band)
+    if iterations >= _LEAST_ITERATIONS:
+        has_converged = step_by_conjugate_gradients(group, size, at, _DAMPING, iterations, in_lanes)
+        if has_converged or in_lanes:
+            return free_count
+    for row in range(free_count):
+        at.step[row] = -at.gradient[at.free[row]]
     clear_band(at.matrix, free_count, band)
     for member in range(size):
         _add_hessian(group, at, member)
@@ -164,6 +171,12 @@ def _choose_step(group: Component, size: int, at: Iterate, is_coarse: bool) -> i
         at.matrix[row, row] += _DAMPING * abs(at.step[row]) + _ROUNDING * at.matrix[row, row] + 1e-300
     solve_in_place(at.matrix, at.step, free_count, band)
     return free_count
+
+
+@inline
+def _iterations_per_elimination(size: int, entries: int, band: int) -> int:
+    """How many of conjugate gradients cost as much as forming and solving the Hessian."""
+    return int((size * band * band / 4 + entries * entries / size) / (4 * entries + 12 * size))
 
 
 @inline
