@@ -1,4 +1,4 @@
-"""The service under load, on loopback: latency, throughput, overload, memory over 50,000 requests, and wrk's view."""
+"""The service on loopback: latency, the period, throughput, overload, memory over 50,000 requests, and wrk's view."""
 
 import shutil
 import socket
@@ -31,6 +31,8 @@ def measure(name, url, server, bodies=BODIES, query=None, **load):
     memory_mb = sum(process.memory_info().rss for process in [server, *server.children()]) / 1e6
     print(f"{name}: {report['throughput_per_s']:.0f} decisions/s, errors {report['errors']}, {memory_mb:.1f} MB")
     print(f"  CPU stolen by the host: {stolen_percent:.1f}%")
+    if report["server_within_deadline"] is not None:
+        print(f"  within 10 ms by Server-Timing: {report['server_within_deadline']:.2%}")
     for series in ("latency_ms", "error_latency_ms", "healthz_latency_ms", "server_median_ms"):
         if report[series]:
             print(f"  {series}:", ", ".join(f"{key} {value:.2f}" for key, value in report[series].items()))
@@ -54,6 +56,10 @@ def run(url, server):
         while not client.is_ready():
             time.sleep(0.2)
     measure("100 requests/s", url, server, rate_per_s=100, duration_s=20)
+    # A scheme that ends long before the period shows how often the host alone makes an answer late.
+    for scheme in ("joint", "spa-sm-opa"):
+        query = {"scheme": scheme, "period_ms": 10}
+        measure(f"{scheme}, period_ms=10, 50 requests/s", url, server, query=query, rate_per_s=50, duration_s=60)
     done = 0
     while done < SOAK_REQUESTS:
         done += measure(f"8 callers, after {done} requests", url, server, concurrency=8, duration_s=15)["requests"]

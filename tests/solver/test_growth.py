@@ -19,6 +19,7 @@ from duderan.paper.pipeline import run_paper_scheme
 from duderan.power.allocator import PowerMethod
 from duderan.problem import build
 from tests.oracle import Model, city, network_from_loss, slots_of
+from tests.processes import slow
 
 LTE_LIKE = {"snr_gap_db": 4, "max_spectral_efficiency": 4}
 
@@ -45,6 +46,13 @@ def test_components_reach_the_optimum_of_the_whole_subchannel(seed):
 @pytest.mark.parametrize("radio", [{}, LTE_LIKE])
 def test_the_certificate_holds_on_a_full_city_that_is_one_component(radio):
     assert duderan.solve(city(devices=600, subchannels=2, **radio)).power_gap < 1e-7
+
+
+@slow
+def test_the_certificate_holds_on_components_of_a_thousand_under_a_cap():
+    radio = duderan.Radio(subchannels=10, snr_gap_db=3, max_spectral_efficiency=5.5)
+    scenario = duderan.Scenario(macros=200, small_cells=1800, devices=10_000, strongest_links=9, radio=radio)
+    assert duderan.solve(scenario.generate()).power_gap < 1e-7
 
 
 def test_expected_rates_by_link_equal_those_by_pair():

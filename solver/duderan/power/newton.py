@@ -26,6 +26,8 @@ _SUFFICIENT_FALL = 1e-4
 _ROUNDING = 1e-14
 # Adding this share of the gradient to the Hessian's diagonal bounds steps along flat directions.
 _DAMPING = 0.02
+# Far above a cap a power barely matters, and its step is rounding error of any size. This is 65 dB.
+_LONGEST_STEP = 15.0
 # From this tolerance up, single precision will do. From this size up, conjugate gradients in it are the faster.
 _COARSE_TOLERANCE, _LEAST_DENSE_SIZE = 1e-5, 6
 _ITERATIONS_IN_LANES = 40
@@ -207,7 +209,7 @@ def _move(group: Component, at: Iterate, free_count: int, length: float) -> floa
     promised = 0.0
     for row in range(free_count):
         member = at.free[row]
-        target = at.origin[member] + length * at.step[row]
+        target = at.origin[member] + length * min(max(at.step[row], -_LONGEST_STEP), _LONGEST_STEP)
         at.log_power[member] = min(max(target, group.low[member]), group.high[member])
         promised += at.gradient[member] * (at.log_power[member] - at.origin[member])
     return promised
