@@ -99,7 +99,7 @@ def explaining_compilation() -> Iterator[None]:
             return
         done, total = compiled_kernels()
         if done < total:
-            warn("Compiling the kernels. This takes up to a minute, once.")
+            warn("Compiling the kernels. This takes about a minute, once.")
             with progress(total, _COMPILE_PERIOD_S) as show:
                 while not has_ended.wait(_COMPILE_POLL_S):
                     done, _ = compiled_kernels()

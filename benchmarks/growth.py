@@ -1,0 +1,75 @@
+"""How time, memory and the search's gain change with the size of a city, and whether limits on time hold there."""
+
+import multiprocessing
+import resource
+import time
+
+import numpy as np
+
+import duderan
+
+SMALL, LARGE, TURNS = 1000, 10_000, 15
+# By the number of devices.
+STATIONS = {500: 110, SMALL: 200, LARGE: 2000}
+LIMITS_MS = {500: (3, 10, 100), SMALL: (10, 100), LARGE: (10, 100, 1000)}
+
+
+def city(devices, seed):
+    macros = devices // 50
+    small_cells = STATIONS[devices] - macros
+    return duderan.Scenario(macros=macros, small_cells=small_cells, devices=devices, strongest_links=9).generate(seed)
+
+
+def timed_ms(network, *arguments, **options):
+    started_s = time.perf_counter()
+    solution = duderan.solve(network, *arguments, **options)
+    return 1000 * (time.perf_counter() - started_s), solution
+
+
+def peak_memory_mb(devices):
+    """Drawing the network is counted too."""
+    duderan.solve(city(devices, 0))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def compare_memory():
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
+        fresh_process.apply(duderan.warm_up)
+        small_mb, large_mb = fresh_process.map(peak_memory_mb, (SMALL, LARGE), chunksize=1)
+    print(f"Process peak: {small_mb:.0f} MB for {SMALL}, and {large_mb - small_mb:.0f} MB more for {LARGE}")
+
+
+def compare_time():
+    """Sizes take turns. Ten small cities stand against each large one, so that neither stays in the CPU's cache."""
+    smalls, larges = [city(SMALL, seed) for seed in range(10)], [city(LARGE, seed) for seed in range(3)]
+    times_ms, gaps = [], []
+    for turn in range(TURNS):
+        large_ms, solution = timed_ms(larges[turn % len(larges)])
+        small_ms = np.mean([timed_ms(network)[0] for network in smalls])
+        repeated_ms = np.median([timed_ms(smalls[turn % len(smalls)])[0] for _ in smalls])
+        times_ms.append((small_ms, repeated_ms, large_ms))
+        gaps.append(solution.power_gap)
+    small_ms, repeated_ms, large_ms = np.transpose(times_ms)
+    print(f"spa-sm-opa: {np.median(small_ms):.2f} ms for {SMALL}, {np.median(large_ms):.1f} ms for {LARGE}")
+    print(f"  {np.median(large_ms / small_ms):.1f} x; power_gap at most {max(gaps):.1g}")
+    print(f"  {np.median(large_ms / repeated_ms):.1f} x if the same small city is solved again and again")
+
+
+def compare_limits(devices, limits_ms):
+    networks = [city(devices, seed) for seed in range(3 if devices == LARGE else 30)]
+    unhurried_s = [duderan.solve(network).sum_latency_s for network in networks]
+    for limit_ms in limits_ms:
+        times_ms, solutions = zip(*(timed_ms(each, "joint", period_ms=limit_ms) for each in networks), strict=True)
+        ratios = np.array([solution.sum_latency_s for solution in solutions]) / unhurried_s
+        print(
+            f"joint, {devices} devices, {limit_ms} ms: {np.median(ratios):.3f} x spa-sm-opa (worst {ratios.max():.3f}),"
+            f" in {np.median(times_ms):.1f} ms (worst {max(times_ms):.1f})"
+        )
+
+
+if __name__ == "__main__":
+    compare_memory()  # first, because a child's peak starts from its parent's
+    duderan.warm_up()
+    compare_time()
+    for devices, limits_ms in LIMITS_MS.items():
+        compare_limits(devices, limits_ms)
