@@ -1,4 +1,4 @@
-"""How time, memory and the search's gain change with the size of a city, and whether limits on time hold there."""
+"""How time, memory and the search's gain change with the size of a city, and whether budgets hold there."""
 
 import multiprocessing
 import resource
@@ -11,7 +11,7 @@ import duderan
 SMALL, LARGE, TURNS = 1000, 10_000, 15
 # By the number of devices.
 STATIONS = {500: 110, SMALL: 200, LARGE: 2000}
-LIMITS_MS = {500: (3, 10, 100), SMALL: (10, 100), LARGE: (10, 100, 1000)}
+BUDGETS_MS = {500: (3, 10, 100), SMALL: (10, 100), LARGE: (10, 100, 1000)}
 
 
 def city(devices, seed):
@@ -20,9 +20,9 @@ def city(devices, seed):
     return duderan.Scenario(macros=macros, small_cells=small_cells, devices=devices, strongest_links=9).generate(seed)
 
 
-def timed_ms(network, *arguments, **options):
+def timed_ms(network):
     started_s = time.perf_counter()
-    solution = duderan.solve(network, *arguments, **options)
+    solution = duderan.solve(network)
     return 1000 * (time.perf_counter() - started_s), solution
 
 
@@ -55,15 +55,16 @@ def compare_time():
     print(f"  {np.median(large_ms / repeated_ms):.1f} x if the same small city is solved again and again")
 
 
-def compare_limits(devices, limits_ms):
+def compare_budgets(devices, budgets_ms):
     networks = [city(devices, seed) for seed in range(3 if devices == LARGE else 30)]
     unhurried_s = [duderan.solve(network).sum_latency_s for network in networks]
-    for limit_ms in limits_ms:
-        times_ms, solutions = zip(*(timed_ms(each, "joint", period_ms=limit_ms) for each in networks), strict=True)
+    for budget_ms in budgets_ms:
+        solutions = [duderan.solve(network, "joint", budget_ms=budget_ms) for network in networks]
+        times_ms = [solution.elapsed_ms for solution in solutions]
         ratios = np.array([solution.sum_latency_s for solution in solutions]) / unhurried_s
         print(
-            f"joint, {devices} devices, {limit_ms} ms: {np.median(ratios):.3f} x spa-sm-opa (worst {ratios.max():.3f}),"
-            f" in {np.median(times_ms):.1f} ms (worst {max(times_ms):.1f})"
+            f"joint, {devices} devices, {budget_ms} ms: {np.median(ratios):.3f} x spa-sm-opa"
+            f" (worst {ratios.max():.3f}), in {np.median(times_ms):.1f} ms (worst {max(times_ms):.1f})"
         )
 
 
@@ -71,5 +72,5 @@ if __name__ == "__main__":
     compare_memory()  # first, because a child's peak starts from its parent's
     duderan.warm_up()
     compare_time()
-    for devices, limits_ms in LIMITS_MS.items():
-        compare_limits(devices, limits_ms)
+    for devices, budgets_ms in BUDGETS_MS.items():
+        compare_budgets(devices, budgets_ms)
