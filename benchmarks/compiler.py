@@ -5,40 +5,60 @@ import subprocess
 import sys
 import tempfile
 import time
+from subprocess import PIPE
 
-ROUNDS = """
-import sys, time
+import numpy as np
+
+TURNS = 200
+# For each line of input, it prints the times of the same few solves.
+SOLVER = """
+import sys
+import duderan
 from duderan.compiler import indexing
+
 if sys.argv[1] == "signed":
     indexing._unsigned = lambda index: index
-import duderan
-duderan.solve(duderan.Scenario().generate(), "joint")
-networks = [duderan.Scenario(small_cells=10).generate(seed) for seed in range(10)]
-print(sum(duderan.solve(network, "joint", max_steps=200_000).elapsed_ms for network in networks))
+paper = duderan.Scenario(small_cells=10).generate()
+city = duderan.Scenario(macros=10, small_cells=100, devices=500, strongest_links=9).generate()
+for _ in sys.stdin:
+    solutions = [duderan.solve(network, "joint", max_steps=20_000) for network in (paper, city)]
+    print(*(solution.elapsed_ms for solution in solutions), duderan.solve(city).elapsed_ms, flush=True)
 """
+SOLVES = "joint, 50 devices", "joint, 500 devices", "spa-sm-opa, 500 devices"
 
 
-def run(cache, *arguments, cores=None):
-    """The seconds that it took, and what it printed."""
-    started_s = time.perf_counter()
-    printed = subprocess.run(
+def start(cache, cores, *arguments):
+    return subprocess.Popen(
         [sys.executable, *arguments],
         env={**os.environ, "DUDERAN_CACHE_DIR": cache},
-        preexec_fn=cores and (lambda: os.sched_setaffinity(0, cores)),
-        check=True,
-        capture_output=True,
-    ).stdout
-    return time.perf_counter() - started_s, printed
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        stdin=PIPE,
+        stdout=PIPE,
+        text=True,
+    )
+
+
+def compile_s(cache, cores):
+    started_s = time.perf_counter()
+    start(cache, cores, "-m", "duderan_toolkit", "compile").communicate()
+    return time.perf_counter() - started_s
+
+
+def solve_times_ms(solver):
+    print(file=solver.stdin, flush=True)
+    return np.array(solver.stdout.readline().split(), float)
 
 
 if __name__ == "__main__":
     cores = sorted(os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as folder:
-        one_s, two_s = (
-            run(f"{folder}/{count}", "-m", "duderan_toolkit", "compile", cores=cores[:count])[0] for count in (1, 2)
-        )
+        one_s, two_s = (compile_s(f"{folder}/{count}", cores[:count]) for count in (1, 2))
         print(f"Compiling: {one_s:.1f} s on one core, and {two_s:.1f} s on two: {two_s / one_s:.2f} x")
-        caches = {"unsigned": f"{folder}/2", "signed": f"{folder}/signed"}
-        turns = [[float(run(cache, "-c", ROUNDS, kind)[1]) for kind, cache in caches.items()] for _ in range(5)]
-        unsigned_ms, signed_ms = map(min, zip(*turns, strict=True))
-        print(f"The same steps of joint take {signed_ms / unsigned_ms:.2f} x as long with signed indices")
+        # They take short turns on one core, so that a noisy neighbour slows both alike.
+        with (
+            start(f"{folder}/2", cores[:1], "-c", SOLVER, "unsigned") as unsigned,
+            start(f"{folder}/signed", cores[:1], "-c", SOLVER, "signed") as signed,
+        ):
+            ratios = [solve_times_ms(signed) / solve_times_ms(unsigned) for _ in range(TURNS)]
+        for name, ratio in zip(SOLVES, np.median(ratios, axis=0), strict=True):
+            print(f"{name}: {ratio:.2f} x as long without the pass")
