@@ -70,11 +70,12 @@ def split_into_regions(links: Links, rng: np.random.Generator) -> Ints:
     _, _, nearest = csgraph.dijkstra(graph, directed=False, indices=centres, min_only=True, return_predecessors=True)
     region = np.zeros(stations, np.int64)
     region[centres] = np.arange(count)
-    if (nearest >= 0).all():
-        return np.asarray(region[nearest])
-    # Islands without a centre share the regions out among them.
-    _, island = csgraph.connected_components(graph, directed=False)
-    return np.where(nearest >= 0, region[nearest.clip(min=0)], island % count)
+    region[:] = region[nearest.clip(min=0)]
+    if (is_cut_off := nearest < 0).any():
+        # Islands without a centre share the regions out among them.
+        _, island = csgraph.connected_components(graph, directed=False)
+        region[is_cut_off] = island[is_cut_off] % count
+    return region
 
 
 def _movable_by_region(plan: Plan, region: Ints) -> Ints:
