@@ -19,7 +19,7 @@ _TOLERANCE = 3e-3
 _CONCENTRATION = 0.6
 # A Rayleigh interferer's mean logarithm is that of 0.56 times its mean, and an uncertain path loss lowers it further.
 # That sways only how uplinks are grouped, and only while groups are small.
-_RAYLEIGH_RELIEF, _RELIEVED_COHORT = 0.45, 6
+_RAYLEIGH_RELIEF, _MOST_RELIEVED_GROUP = 0.45, 6
 
 
 def behind_reports(problem: Problem, network: Network, reports: Reports) -> Problem:
@@ -51,7 +51,7 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
         )
         for links, (gain, diffuse_share) in ((problem.ul, ul), (problem.dl, dl))
     )
-    if len(network.devices) <= _RELIEVED_COHORT * network.radio.subchannels:
+    if len(network.devices) <= _MOST_RELIEVED_GROUP * network.radio.subchannels:
         ul_links = ul_links._replace(air=ul_links.air._replace(fading_relief=_RAYLEIGH_RELIEF * ul[1]))
     uncertainty = Uncertainty(True, air, diffuse_gain, fades, link_variance, unreported_variance)
     return problem._replace(ul=ul_links, dl=dl_links, uncertainty=uncertainty)

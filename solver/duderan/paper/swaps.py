@@ -1,4 +1,4 @@
-"""Swap matching (Algorithm 2): devices of one station trade uplink subchannels until no pair blocks."""
+"""Swap matching (Algorithm 2): devices of one station swap uplink subchannels until no pair blocks."""
 
 import math
 from typing import NamedTuple
