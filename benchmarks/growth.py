@@ -1,10 +1,9 @@
 """How time, memory and the search's gain change with the size of a city, and whether budgets hold there."""
 
-import multiprocessing
-import resource
 import time
 
 import numpy as np
+from peak_memory import peaks_mb
 
 import duderan
 
@@ -14,10 +13,10 @@ STATIONS = {500: 110, SMALL: 200, LARGE: 2000}
 BUDGETS_MS = {500: (3, 10, 100), SMALL: (10, 100), LARGE: (10, 100, 1000)}
 
 
-def city(devices, seed):
+def city(devices):
     macros = devices // 50
     small_cells = STATIONS[devices] - macros
-    return duderan.Scenario(macros=macros, small_cells=small_cells, devices=devices, strongest_links=9).generate(seed)
+    return duderan.Scenario(macros=macros, small_cells=small_cells, devices=devices, strongest_links=9)
 
 
 def timed_ms(network):
@@ -26,22 +25,15 @@ def timed_ms(network):
     return 1000 * (time.perf_counter() - started_s), solution
 
 
-def peak_memory_mb(devices):
-    """Drawing the network is counted too."""
-    duderan.solve(city(devices, 0))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 def compare_memory():
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
-        fresh_process.apply(duderan.warm_up)
-        small_mb, large_mb = fresh_process.map(peak_memory_mb, (SMALL, LARGE), chunksize=1)
+    small_mb, large_mb = peaks_mb([city(SMALL), city(LARGE)])
     print(f"Process peak: {small_mb:.0f} MB for {SMALL}, and {large_mb - small_mb:.0f} MB more for {LARGE}")
 
 
 def compare_time():
     """Sizes take turns. Ten small cities stand against each large one, so that neither stays in the CPU's cache."""
-    smalls, larges = [city(SMALL, seed) for seed in range(10)], [city(LARGE, seed) for seed in range(3)]
+    smalls = [city(SMALL).generate(seed) for seed in range(10)]
+    larges = [city(LARGE).generate(seed) for seed in range(3)]
     times_ms, gaps = [], []
     for turn in range(TURNS):
         large_ms, solution = timed_ms(larges[turn % len(larges)])
@@ -56,7 +48,7 @@ def compare_time():
 
 
 def compare_budgets(devices, budgets_ms):
-    networks = [city(devices, seed) for seed in range(3 if devices == LARGE else 30)]
+    networks = [city(devices).generate(seed) for seed in range(3 if devices == LARGE else 30)]
     unhurried_s = [duderan.solve(network).sum_latency_s for network in networks]
     for budget_ms in budgets_ms:
         solutions = [duderan.solve(network, "joint", budget_ms=budget_ms) for network in networks]
@@ -69,7 +61,7 @@ def compare_budgets(devices, budgets_ms):
 
 
 if __name__ == "__main__":
-    compare_memory()  # first, because a child's peak starts from its parent's
+    compare_memory()
     duderan.warm_up()
     compare_time()
     for devices, budgets_ms in BUDGETS_MS.items():

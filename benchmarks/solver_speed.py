@@ -1,11 +1,10 @@
 """How fast `spa-sm-opa` is, how it scales, and how Newton's method compares with the paper's on cvxpy."""
 
 import itertools
-import multiprocessing
-import resource
 import time
 
 import numpy as np
+from peak_memory import peaks_mb
 
 import duderan
 from duderan.compiler.clock import NEVER
@@ -37,11 +36,6 @@ def solve_times_ms():
     return [1000 * np.median(values) for values in times_s.values()]
 
 
-def peak_memory_mb(size):
-    duderan.solve(SIZES[size].generate())
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 def power_times_s(seed):
     """From the same swap-stable matching at FPC powers: Newton to its certificate, and cvxpy to within 0.1%."""
     association = Association(SIZES["50 x 11 x 25"].generate(seed))
@@ -60,10 +54,7 @@ def power_times_s(seed):
 
 
 if __name__ == "__main__":
-    # First, because a child's peak starts from its parent's.
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
-        fresh_process.apply(duderan.warm_up)
-        memory_mb = fresh_process.map(peak_memory_mb, SIZES, chunksize=1)
+    memory_mb = peaks_mb(SIZES.values())
     duderan.warm_up()
     times_ms = solve_times_ms()
     for size, time_ms, peak_mb in zip(SIZES, times_ms, memory_mb, strict=True):
