@@ -40,7 +40,10 @@ def start(cache, cores, *arguments):
 
 def compile_s(cache, cores):
     started_s = time.perf_counter()
-    start(cache, cores, "-m", "duderan_toolkit", "compile").communicate()
+    compiler = start(cache, cores, "-m", "duderan_toolkit", "compile")
+    compiler.communicate()
+    if compiler.returncode:
+        sys.exit("Compiling failed")
     return time.perf_counter() - started_s
 
 
