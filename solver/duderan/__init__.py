@@ -11,7 +11,7 @@ The names exported here are the library's stable interface.
 from duderan.audit import Audit, Rule, Violation, evaluate
 from duderan.errors import DuderanError, InvalidInputError, SolverError
 from duderan.loading.warm import warm_up
-from duderan.model.allocation import Allocation
+from duderan.model.allocation import Allocation, Handover
 from duderan.model.channel import Channel
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network
@@ -32,6 +32,7 @@ __all__ = [
     "Devices",
     "DuderanError",
     "Evaluation",
+    "Handover",
     "InputWarning",
     "InvalidInputError",
     "Matching",

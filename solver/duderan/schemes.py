@@ -6,15 +6,19 @@ from typing import TypeVar
 from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
 from duderan.joint.budget import SearchOptions
+from duderan.joint.rules import is_general
 from duderan.joint.search import search
+from duderan.joint.start import Opening
 from duderan.loading.parts import load_kernels
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
 from duderan.model.solution import Scheme, Solution, StopReason, Stopwatch
+from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
-from duderan.paper.pipeline import Result, run_paper_scheme
+from duderan.paper.pipeline import run_paper_scheme
 from duderan.plausibility import find_warnings
 from duderan.power.allocator import PowerMethod
+from duderan.problem.links import NOBODY
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
@@ -34,59 +38,58 @@ def solve(
     handover_cost_s: float = 0.0,
     strict: bool = False,
     period_ms: float | None = None,
+    coupled: bool = False,
 ) -> Solution:
     """Decide every device's stations, subchannels and power.
 
     `power_method` chooses how `spa-sm-opa` finds its powers. The remaining options steer `joint`, which stops
     at `budget_ms` for the whole solve or after `max_steps`, whichever comes first; with neither, at 10 ms. With
-    `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station.
+    `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station, and
+    `coupled` gives each device one station for both directions.
     `period_ms` bounds the whole call in every scheme, and `joint` then uses all of it unless it is told to stop sooner.
     With `strict`, a warning about the network is an error.
     """
     check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
-    options, checking = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms), Stopwatch()
+    options, checking = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms, coupled), Stopwatch()
     warnings = find_warnings(network, strict=strict)
     end_ms = options.end_ms(scheme, checking.elapsed_ms())
-    load_kernels(scheme, network.reports is not None)
+    general = scheme is Scheme.JOINT and is_general(network, coupled=options.coupled)
+    load_kernels(scheme, network.reports is not None, general)
     watch = Stopwatch()
     is_timed = len(network.channel.device) > _UNTIMED_LINKS or (scheme, power_method) == _SLOW_AT_ANY_SIZE
     deadline = watch.deadline(end_ms) if is_timed else NEVER
-    association = Association(network, deadline)
     if scheme is Scheme.JOINT:
-        paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, watch, deadline)
-        result, stop_reason, steps = search(association, paper, options, end_ms, watch)
+        opening = Opening(network, options, watch, deadline)
+        association = opening.association
+        (plan, outcome, power_gap), stages, stop_reason, steps = search(opening, options, general, end_ms, watch)
     else:
+        association = Association(network, deadline)
         result, steps = run_paper_scheme(association, scheme, power_method, watch, deadline), 0
+        plan, outcome, power_gap, stages = result.plan, result.outcome, result.power_gap, result.stages
         stop_reason = StopReason.PIPELINE_OVER_BUDGET if result.is_cut_short else StopReason.CONVERGED
-    allocation = result.plan.allocation(network.devices)
-    handovers = 0 if network.current is None else allocation.handovers_from(network.current)
+    allocation = plan.allocation(network.devices, outcome)
+    handovers = () if network.current is None else allocation.list_handovers(network.current)
     return Solution(
         scheme=scheme,
-        evaluation=Evaluation(allocation, _unserved(association), result.outcome, result.plan.dl.power_w),
-        handovers=handovers,
-        handover_cost_s=float(handovers * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
+        evaluation=Evaluation(allocation, _unserved(association, outcome), outcome),
+        handovers=len(handovers),
+        handover_cost_s=float(len(handovers) * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
         stop_reason=stop_reason,
-        power_gap=_power_gap(result),
-        stages=result.stages,
+        power_gap=power_gap,
+        stages=stages,
         steps=steps,
         elapsed_ms=watch.elapsed_ms(),
         warnings=warnings,
+        handover_list=handovers,
     )
 
 
-def _unserved(association: Association) -> dict[int, UnservedReason]:
+def _unserved(association: Association, outcome: Outcome) -> dict[int, UnservedReason]:
     return {
         device: UnservedReason.NO_CAPACITY if association.covered[device] else UnservedReason.NO_COVERAGE
-        for device in (~association.admitted).nonzero()[0].tolist()
+        for device in ((outcome.station[0] == NOBODY) > outcome.is_local).nonzero()[0].tolist()
     }
-
-
-def _power_gap(result: Result) -> float | None:
-    if result.ul_lower_bound_s is None:
-        return None
-    latency_s = result.outcome.summed_ul_s
-    return max(1 - result.ul_lower_bound_s / latency_s, 0.0) if latency_s else 0.0
 
 
 def _choose(field: str, choices: type[Choice], name: str) -> Choice:

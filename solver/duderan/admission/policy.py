@@ -16,19 +16,37 @@ _ROUNDS = 4
 _TIME_SHARE = 0.5
 # A link's cost counts up to this many medians, so that sums of costs keep their digits.
 _MOST_MEDIANS = 1e6
-# By standing. Leaving a device out costs more than the dearest link does, and more again for each class above.
-_REFUSAL_IN_DEAREST_LINKS = np.array([4.0, 32.0, 256.0])
+# Leaving a device out costs this many of the dearest link, and more again by a factor for each class above the lowest.
+_LEAST_REFUSAL, _REFUSAL_PER_CLASS = 4.0, 8.0
 _NEWCOMER, _IN_SERVICE, _LOCKED = range(3)
+# How much a device needs a slot: it can do without; its own CPU would be late; it has none; it has a deadline too.
+CAN_WORK_LOCALLY, LATE_LOCALLY, MUST_OFFLOAD, URGENT = range(4)
+_CLASS_BY_NEED = np.array([[0, 1, 2, 3], [0, 1, 4, 5], [6, 6, 6, 6]])  # a row for newcomers, in service and locked
+
+
+def standing_of(network: Network, locks: Plan, is_pinned: Bools, need: Ints | None) -> Ints:
+    """Each device's class: locked ones are highest, then those in service. With `need`, those with a CPU are lowest."""
+    standing = np.zeros(len(network.devices), np.int64)
+    if network.current is not None:
+        is_locked = locks.ul.locked | locks.dl.locked | is_pinned
+        standing = np.where(is_locked, _LOCKED, np.where(network.current.served, _IN_SERVICE, _NEWCOMER))
+    return standing if need is None else _CLASS_BY_NEED[standing, need]
 
 
 def admit_devices(
-    network: Network, problem: Problem, covered: Bools, locks: Plan, rsrp_weakness_db: Floats, deadline: Deadline
+    network: Network,
+    problem: Problem,
+    covered: Bools,
+    locks: Plan,
+    standing: Ints,
+    rsrp_weakness_db: Floats,
+    deadline: Deadline,
 ) -> Bools:
-    """Locked devices, then those in service, then the rest. Where not all of a class fit, the cheapest are served.
+    """Class by class, from the highest. Where not all of a class fit, the cheapest are served.
 
     Finding those gets a share of the time until the deadline. If that is too little, the strongest are served.
     """
-    standing, weakness_db = _standing(network, locks), least_per_device(problem.dl, rsrp_weakness_db)
+    weakness_db = least_per_device(problem.dl, rsrp_weakness_db)
     strongest_first = np.lexsort((weakness_db, -standing))
     strongest_first = strongest_first[covered[strongest_first]]
     by_strength = admit(problem, strongest_first, locks.ul, locks.dl, False)
@@ -42,16 +60,8 @@ def admit_devices(
     return by_cost if _served_by_class(by_cost, standing) >= _served_by_class(by_strength, standing) else by_strength
 
 
-def _standing(network: Network, locks: Plan) -> Ints:
-    if network.current is None:
-        return np.zeros(len(network.devices), np.int64)
-    return np.where(
-        locks.ul.locked | locks.dl.locked, _LOCKED, np.where(network.current.served, _IN_SERVICE, _NEWCOMER)
-    )
-
-
 def _served_by_class(admitted: Bools, standing: Ints) -> list[int]:
-    counts: list[int] = np.bincount(standing[admitted], minlength=_LOCKED + 1)[::-1].tolist()
+    counts: list[int] = np.bincount(standing[admitted], minlength=standing.max() + 1)[::-1].tolist()
     return counts
 
 
@@ -82,4 +92,4 @@ def _bounded_costs(link_s: Floats, standing: Ints, capacity: Ints) -> Costs:
     positive_s = link_s[is_open & (link_s > 0)]
     dearest_s = min(positive_s.max(), _MOST_MEDIANS * float(np.median(positive_s))) if positive_s.size else 1.0
     bounded_s = np.where(is_open, np.minimum(link_s, dearest_s), np.inf)
-    return Costs(bounded_s, dearest_s * _REFUSAL_IN_DEAREST_LINKS[standing], capacity)
+    return Costs(bounded_s, dearest_s * _LEAST_REFUSAL * _REFUSAL_PER_CLASS**standing, capacity)

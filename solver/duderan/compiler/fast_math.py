@@ -1,6 +1,7 @@
 """Cheap logarithms and exponentials, for single numbers and for lanes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,15 @@ def fast_log1p(x: float) -> float:
     """log(1 + x) for x >= 0, to a relative 2e-6."""
     bits = np.float64(1 + x).view(np.int64)
     fraction = x if x < 1 else float(np.int64((bits & _MANTISSA) | _ONE).view(np.float64)) - 1
+    logarithm: float = ((bits >> 52) - 1023) * _LN_2 + _log1p_of_fraction(fraction)
+    return logarithm
+
+
+@inline
+def _log1p_of_fraction(fraction: Any) -> Any:
     square = fraction * fraction
     series = (_C0 + _C1 * fraction) + square * ((_C2 + _C3 * fraction) + square * (_C4 + _C5 * fraction + _C6 * square))
-    logarithm: float = ((bits >> 52) - 1023) * _LN_2 + fraction * series
-    return logarithm
+    return fraction * series
 
 
 @inline
@@ -50,6 +56,14 @@ def lanes_log1p(x: Lanes) -> Lanes:
     """log(1 + x) for x >= 0, to about three digits."""
     exponent, mantissa = split_float(1 + x)
     return _log_of_parts(exponent, where(x < 1, x, mantissa - 1))
+
+
+@inline
+def lanes_fine_log1p(x: Lanes) -> Lanes:
+    """`fast_log1p`, for lanes."""
+    exponent, mantissa = split_float(1 + x)
+    logarithm: Lanes = exponent * _LN_2 + _log1p_of_fraction(where(x < 1, x, mantissa - 1))
+    return logarithm
 
 
 @inline

@@ -63,6 +63,11 @@ def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return cast("Callable[Arguments, Result]", _step(function, _nrt=False))
 
 
+def shared(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A long `inner` function with many callers. Those that are `inline` would each compile a copy of it."""
+    return cast("Callable[Arguments, Result]", _step(function, _nrt=False, forceinline=False))
+
+
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An `inner` function in a hot loop, where passing its tuples would cost more than running it."""
     return cast("Callable[Arguments, Result]", _step(function, _nrt=False, forceinline=True))

@@ -20,6 +20,8 @@ _CONCENTRATION = 0.6
 # A Rayleigh interferer's mean logarithm is that of 0.56 times its mean, and an uncertain path loss lowers it further.
 # That sways only how uplinks are grouped, and only while groups are small.
 _RAYLEIGH_RELIEF, _MOST_RELIEVED_GROUP = 0.45, 6
+# An error in the log SINR changes a latency by about 1 / nats of it, and two nats is a weak link's efficiency.
+_MARGIN_PER_DEVIATION = 0.5
 
 
 def behind_reports(problem: Problem, network: Network, reports: Reports) -> Problem:
@@ -53,7 +55,8 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
     )
     if len(network.devices) <= _MOST_RELIEVED_GROUP * network.radio.subchannels:
         ul_links = ul_links._replace(air=ul_links.air._replace(fading_relief=_RAYLEIGH_RELIEF * ul[1]))
-    uncertainty = Uncertainty(True, air, diffuse_gain, fades, link_variance, unreported_variance)
+    margin = _MARGIN_PER_DEVIATION * deviation
+    uncertainty = Uncertainty(True, air, diffuse_gain, fades, link_variance, unreported_variance, margin)
     return problem._replace(ul=ul_links, dl=dl_links, uncertainty=uncertainty)
 
 

@@ -8,10 +8,13 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.lanes import WIDTH
 from duderan.joint import tuning
 from duderan.joint.rounds import DRAWS_PER_ROUND, LEAST_CHANGE, Cooling, Record, anneal
+from duderan.joint.rules import held_stations
 from duderan.joint.state import Direction, group_size, new_direction
 from duderan.joint.station_costs import new_station_costs
-from duderan.problem.build import with_link_table
-from duderan.problem.links import Links, Problem, has_unreported
+from duderan.model.network import Network
+from duderan.objective.latency import Outcome
+from duderan.problem.build import weighted, with_link_table
+from duderan.problem.links import NOBODY, Links, Problem, has_unreported
 from duderan.problem.plan import Plan
 from duderan.problem.slots import Slots, move_together
 
@@ -27,6 +30,13 @@ class Start(NamedTuple):
     typical_s: tuple[float, ...]  # see `typical_latency_s`
     is_open: Bools  # M; the stations that devices may move to
     is_warm: bool
+
+
+def start_from(network: Network, problem: Problem, plan: Plan, outcome: Outcome, handover_cost_s: float) -> Start:
+    """A cold one. The search minimises a plain sum, so the weights go into the problem."""
+    latency_s, is_open = outcome.latency_s * problem.weight, np.ones(len(network.stations), np.bool_)
+    typical_s = typical_latency_s(latency_s[:, plan.ul.station != NOBODY])
+    return Start(weighted(problem), plan, held_stations(network), handover_cost_s, latency_s, typical_s, is_open, False)
 
 
 def typical_latency_s(latency_s: Floats) -> tuple[float, ...]:

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from duderan.joint import tuning
-from duderan.joint.annealer import Annealer
-from duderan.model.ranges import check_number
+from duderan.model.ranges import check_flag, check_number
 from duderan.model.solution import Scheme, Stopwatch
 
 DEFAULT_BUDGET_MS = 10.0
@@ -21,10 +20,13 @@ class SearchOptions:
     seed: int = 0
     handover_cost_s: float = 0.0
     period_ms: float | None = None
+    coupled: bool = False
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is not None or name in ("seed", "handover_cost_s"):
+            if name == "coupled":
+                check_flag(name, value)
+            elif value is not None or name in ("seed", "handover_cost_s"):
                 check_number(name, value, whole=name in ("max_steps", "seed"))
 
     def end_ms(self, scheme: Scheme, spent_ms: float) -> float:
@@ -47,8 +49,28 @@ class Allowance(NamedTuple):
     rounds: float
     end_ms: float
 
+    def size(self, watch: Stopwatch) -> float:
+        """Roughly, in rounds."""
+        return min(self.rounds, (self.end_ms - watch.elapsed_ms()) * tuning.ROUNDS_PER_MS)
 
-def spend(annealer: Annealer, allowance: Allowance, watch: Stopwatch) -> int:
+    def share(self, share: float, watch: Stopwatch) -> "Allowance":
+        """For a part of the search that begins now."""
+        now_ms = watch.elapsed_ms()
+        rounds = math.floor(share * self.rounds) if self.rounds < math.inf else math.inf
+        return Allowance(rounds, now_ms + share * (self.end_ms - now_ms))
+
+
+class Cooler(Protocol):
+    """Either search's annealer."""
+
+    @property
+    def movable_devices(self) -> int: ...
+    def plan_cooling(self, rounds: float) -> None: ...
+    def descend(self, rounds: int) -> None: ...
+    def cool(self, progress: float, progress_per_round: float, rounds: int) -> None: ...
+
+
+def spend(annealer: Cooler, allowance: Allowance, watch: Stopwatch) -> int:
     """Spread one cooling over the allowance, and return the rounds that it made."""
     most_rounds, end_ms = allowance
     started_ms, done, round_ms, progress = watch.elapsed_ms(), 0, 0.0, 0.0

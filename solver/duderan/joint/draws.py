@@ -3,8 +3,11 @@
 import numpy as np
 
 from duderan.compiler.jit import inline
+from duderan.compiler.lanes import WIDTH, Lanes, load
 
 _EXPONENTIAL_QUANTILES = -np.log((np.arange(512) + 0.5) / 512)
+_GUMBEL_PERIOD = 4096
+_GUMBEL = (np.euler_gamma - np.random.default_rng(0).gumbel(size=(1, _GUMBEL_PERIOD + WIDTH))).astype(np.float32)
 
 FIELD_BITS = 15
 FIELD = 1 << FIELD_BITS
@@ -43,6 +46,12 @@ def exponential(bits: int, field: int) -> float:
     """What Metropolis's rule lets a move cost at a temperature of 1."""
     draw: float = _EXPONENTIAL_QUANTILES[below(bits, field, len(_EXPONENTIAL_QUANTILES))]
     return draw
+
+
+@inline
+def lanes_gumbel(bits: int) -> Lanes:
+    """A Gumbel term on every cost turns the cheapest choice into a draw at a temperature."""
+    return load(_GUMBEL, 0, bits & (_GUMBEL_PERIOD - 1))
 
 
 @inline

@@ -4,29 +4,37 @@ import math
 
 import numpy as np
 
-from duderan.arrays import Floats, LinkTable
+from duderan.arrays import Bools, Floats, LinkTable
 from duderan.compiler.fast_math import greater
 from duderan.compiler.jit import inline, kernel
 from duderan.compiler.lanes import WIDTH, LaneTable, fill, least, load, where
 from duderan.joint import tuning
 from duderan.joint.draws import below
 from duderan.objective.usable import lanes_usable
-from duderan.problem.links import Links
+from duderan.problem.links import Links, Problem
+
+
+def propose_stations(problem: Problem, links: Links, snr: LaneTable, is_open: Bools, devices: int) -> LinkTable:
+    """For a search among this many devices."""
+    appeal = is_open * problem.cpu_hz ** (tuning.CPU_APPEAL * links.is_uplink)
+    even_share = tuning.TINY_EVEN_SHARE if devices <= tuning.TINY_DEVICES else tuning.EVEN_SHARE
+    return _list_proposals(links, snr, appeal, even_share)
 
 
 @kernel
-def list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: float) -> LinkTable:
+def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: float) -> LinkTable:
     """K x PROPOSALS stations, to draw from at random.
 
     A usable station's share goes with the root of its SNR times its `appeal`, but `even_share` of the entries are
     spread equally, so that no station is out of reach where there is time to try it.
     """
-    proposals, weight = np.empty((len(links.bits), tuning.PROPOSALS), np.int32), np.empty(len(appeal))
+    proposals, weight = np.zeros((len(links.bits), tuning.PROPOSALS), np.int32), np.empty(len(appeal))
     for device in range(len(links.bits)):
         first, summed, usable = links.first[device], 0.0, 0
         count = links.first[device + 1] - first
         for index in range(count):
             weight[index] = math.sqrt(_best_snr(links, snr, first + index)) * appeal[links.station[first + index]]
+            weight[index] *= links.is_allowed[first + index]
             summed += weight[index]
             usable += weight[index] > 0
         listed, share = 0, 0.0

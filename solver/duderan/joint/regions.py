@@ -16,6 +16,21 @@ from duderan.problem.links import NOBODY, Links, is_sparse
 from duderan.problem.plan import Plan
 
 
+def search_slots(
+    start: Start, allowance: Allowance, seed: int, watch: Stopwatch, spa_ms: float
+) -> tuple[Plan | None, int]:
+    """The whole network at once, or by regions. Return a better plan if one was found, and the rounds made."""
+    if has_regions(start.problem.ul):
+        return search_regions(start, allowance, seed, watch, spa_ms)
+    annealer = Annealer(start, seed)
+    rounds = spend(annealer, allowance, watch)
+    if not annealer.has_improved:
+        return None, rounds
+    plan = start.plan.copy()
+    annealer.write_best(start.problem, plan, np.arange(len(plan.ul.station)), np.arange(len(plan.ul.room)))
+    return plan, rounds
+
+
 def has_regions(links: Links) -> bool:
     """Whether there are many stations, of which a device hears few."""
     stations = links.of.shape[1]

@@ -11,19 +11,16 @@ import numpy as np
 
 from duderan.arrays import Ints
 from duderan.compiler.jit import inline
-from duderan.compiler.lanes import WIDTH, LaneTable, load, new_table, store
+from duderan.compiler.lanes import WIDTH, LaneTable, new_table, store
 from duderan.joint import tuning
 from duderan.joint.assignment import Assignment, clear_assignment, new_assignment
+from duderan.joint.draws import lanes_gumbel
 from duderan.joint.groups import Groups
 from duderan.joint.insertion.costs import insertion_costs
 from duderan.joint.insertion.tables import Tables
 from duderan.problem.links import Links
 
 IDLE = 0  # the insertion that costs nothing on any subchannel; it fills those that no device takes
-
-_GUMBEL_PERIOD = 4096
-# A Gumbel term on every cost turns the cheapest choice into a draw at a temperature.
-_GUMBEL = (np.euler_gamma - np.random.default_rng(0).gumbel(size=(1, _GUMBEL_PERIOD + WIDTH))).astype(np.float32)
 
 
 class Removal(NamedTuple):
@@ -38,7 +35,6 @@ class Removal(NamedTuple):
     insertion_of: Ints  # by link; stale unless `link` agrees
     insertions: Ints  # one entry: how many there are
     attempts: Ints  # rows of an agent, a station to try, and where to look for a partner
-    gumbel: LaneTable
 
 
 def new_removal(links: Links) -> Removal:
@@ -55,7 +51,6 @@ def new_removal(links: Links) -> Removal:
         insertion_of=np.zeros(len(links.device) + 1, np.int64),
         insertions=np.zeros(1, np.int64),
         attempts=np.empty((tuning.MOST_RELOCATIONS * WIDTH, 3), np.int64),
-        gumbel=_GUMBEL,
     )
 
 
@@ -78,7 +73,7 @@ def insertion_for(
         removal.insertions[0] += 1
         removal.link[insertion] = link
         cost, power, scale = insertion_costs(tables, groups, link, start)
-        cost += perturbation_s / tables.unit_s * load(removal.gumbel, 0, bits & (_GUMBEL_PERIOD - 1))
+        cost += perturbation_s / tables.unit_s * lanes_gumbel(bits)
         store(removal.assignment.costs, insertion, 0, cost)
         store(removal.power, insertion, 0, power)
         store(removal.scale, insertion, 0, scale)

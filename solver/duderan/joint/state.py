@@ -11,7 +11,7 @@ from duderan.joint import tuning
 from duderan.joint.group_powers import PowerRange
 from duderan.joint.groups import Groups, new_groups
 from duderan.joint.insertion.tables import Tables, new_tables
-from duderan.joint.proposals import list_proposals
+from duderan.joint.proposals import propose_stations
 from duderan.joint.removal import Removal, insertion_for, new_removal
 from duderan.joint.station_costs import StationCosts
 from duderan.problem.links import NOBODY, Links, Problem
@@ -46,15 +46,13 @@ def new_direction(
     problem: Problem, links: Links, slots: Slots, costs: StationCosts, is_open: Bools, latency_s: Floats, unit_s: float
 ) -> Direction:
     """It works on `slots` in place, and proposes only stations that are open."""
-    appeal = is_open * problem.cpu_hz ** (tuning.CPU_APPEAL * links.is_uplink)
-    even_share = tuning.TINY_EVEN_SHARE if costs.load.sum() <= tuning.TINY_DEVICES else tuning.EVEN_SHARE
     tables = new_tables(links, unit_s or 1.0)
     return Direction(
         groups=new_groups(links, slots, PowerRange(problem.min_power_w, problem.max_power_w)),
         tables=tables,
         costs=costs,
         removal=new_removal(links),
-        proposals=list_proposals(links, tables.snr, appeal, even_share),
+        proposals=propose_stations(problem, links, tables.snr, is_open, int((slots.station != NOBODY).sum())),
         movable=((slots.station != NOBODY) & ~slots.locked).nonzero()[0],
         priority=np.log(np.maximum(latency_s / tables.unit_s, math.exp(tuning.LEAST_PRIORITY))),
         removal_share=tuning.REMOVAL_SHARE[group_size(links) >= tuning.LARGE_GROUP],

@@ -8,7 +8,7 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import inline
 from duderan.objective.backhaul import backhaul_s
-from duderan.objective.compute import joining_s, leaving_s, overlap_s
+from duderan.objective.compute import claims_and_work, joining_s, leaving_s, overlap_s
 from duderan.objective.handovers import is_handover
 from duderan.problem.links import NOBODY, Links, Problem
 from duderan.problem.slots import Slots
@@ -26,10 +26,11 @@ class StationChange(NamedTuple):
 class StationCosts(NamedTuple):
     """For one direction."""
 
-    cycles: Floats  # K
+    claim: Floats  # K; see `objective.compute`
+    work: Floats  # K
     cpu_hz: Floats  # M; infinite on the downlink, where nothing is computed
-    load: Floats  # M; devices
-    summed_cycles: Floats  # M
+    claims: Floats  # M
+    summed_work: Floats  # M
     relay_s: Floats  # K
     opposite_station: Ints  # K; in the other direction
     held_station: Ints  # K; in the running network
@@ -40,12 +41,13 @@ def new_station_costs(
     problem: Problem, links: Links, slots: Slots, opposite: Slots, held_station: Ints, handover_cost_s: float
 ) -> StationCosts:
     stations, served = len(problem.cpu_hz), slots.station != NOBODY
-    station = slots.station[served]
+    station, (claim, work) = slots.station[served], claims_and_work(problem)
     return StationCosts(
-        cycles=problem.cpu_cycles,
+        claim=claim,
+        work=work,
         cpu_hz=problem.cpu_hz if links.is_uplink else np.full(stations, np.inf),
-        load=np.bincount(station, minlength=stations).astype(np.float64),
-        summed_cycles=np.bincount(station, problem.cpu_cycles[served], stations).astype(np.float64),
+        claims=np.bincount(station, claim[served], stations).astype(np.float64),
+        summed_work=np.bincount(station, work[served], stations).astype(np.float64),
         relay_s=problem.relay_s,
         opposite_station=opposite.station,
         held_station=held_station,
@@ -61,9 +63,10 @@ def station_change_s(costs: StationCosts, station: Ints, change: StationChange, 
     if change.partner != NOBODY:
         partner_source, partner_target = station[change.partner], change.partner_station
         change_s += _one_change_s(costs, change.partner, partner_source, partner_target, backhaul_cap_s)
-        cycles = costs.cycles[change.device] + costs.cycles[change.partner]
-        change_s += overlap_s(cycles, (target == partner_target) - (target == partner_source), costs.cpu_hz[target])
-        change_s += overlap_s(cycles, (source == partner_source) - (source == partner_target), costs.cpu_hz[source])
+        crossed = costs.claim[change.partner] * costs.work[change.device]
+        crossed += costs.claim[change.device] * costs.work[change.partner]
+        change_s += overlap_s(crossed, (target == partner_target) - (target == partner_source), costs.cpu_hz[target])
+        change_s += overlap_s(crossed, (source == partner_source) - (source == partner_target), costs.cpu_hz[source])
     return change_s
 
 
@@ -75,17 +78,17 @@ def change_stations(costs: StationCosts, slots: Slots, change: StationChange) ->
         if device != NOBODY:
             for station, sign in ((slots.station[device], -1), (target, 1)):
                 slots.room[station] -= sign
-                costs.load[station] += sign
-                costs.summed_cycles[station] += sign * costs.cycles[device]
+                costs.claims[station] += sign * costs.claim[device]
+                costs.summed_work[station] += sign * costs.work[device]
             slots.station[device] = target
     return change_s
 
 
 @inline
 def _one_change_s(costs: StationCosts, device: int, source: int, target: int, backhaul_cap_s: float) -> float:
-    cycles, load, summed = costs.cycles[device], costs.load, costs.summed_cycles
-    change_s = joining_s(cycles, load[target], summed[target], costs.cpu_hz[target])
-    change_s -= leaving_s(cycles, load[source], summed[source], costs.cpu_hz[source])
+    claim, work, claims, summed = costs.claim[device], costs.work[device], costs.claims, costs.summed_work
+    change_s = joining_s(claim, work, claims[target], summed[target], costs.cpu_hz[target])
+    change_s -= leaving_s(claim, work, claims[source], summed[source], costs.cpu_hz[source])
     relay_s, opposite = min(costs.relay_s[device], backhaul_cap_s), costs.opposite_station[device]
     change_s += backhaul_s(relay_s, target, opposite) - backhaul_s(relay_s, source, opposite)
     held = costs.held_station[device]

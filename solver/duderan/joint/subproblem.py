@@ -59,6 +59,7 @@ def cut_out(whole: Start, index: LinkIndex, in_region: Bools) -> Subproblem:
             gain=links.gain.take(rows, axis=0),
             full_power_w=links.full_power_w[rows],
             default_power_w=links.default_power_w[rows],
+            is_allowed=links.is_allowed[rows],
             bits=links.bits[device_of],
         )
 
@@ -86,6 +87,9 @@ def cut_out(whole: Start, index: LinkIndex, in_region: Bools) -> Subproblem:
         cpu_cycles=problem.cpu_cycles[device_of],
         cpu_hz=problem.cpu_hz[station_of],
         relay_s=problem.relay_s[device_of],
+        weight=problem.weight[device_of],
+        deadline_s=problem.deadline_s[device_of],
+        local_s=problem.local_s[device_of],
     )
     # A station that is not here costs a handover wherever the device goes, which is the same as costing none.
     held = np.where(is_held_here, station_number[held * is_held_here], NOBODY)

@@ -8,6 +8,10 @@ import numpy as np
 
 from duderan.compiler.clock import NEVER
 from duderan.joint.annealer import Annealer, Start, typical_latency_s
+from duderan.joint.blocks import in_blocks, spread_over_blocks
+from duderan.joint.general.annealer import GeneralAnnealer, Pace
+from duderan.joint.rules import Rules, held_stations
+from duderan.joint.widening import widened
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
 from duderan.model.nodes import Stations
@@ -26,7 +30,7 @@ _DEVICES = 6
 
 
 @functools.cache
-def load_kernels(scheme: Scheme, for_reports: bool) -> None:
+def load_kernels(scheme: Scheme, for_reports: bool, is_general: bool) -> None:
     """Those of one scheme, so that no budget or timing includes them."""
     network = _tiny_network(for_reports)
     paper_scheme = Scheme.SPA_SM_OPA if scheme is Scheme.JOINT else scheme
@@ -35,6 +39,8 @@ def load_kernels(scheme: Scheme, for_reports: bool) -> None:
     _load_admission(network)
     if scheme is Scheme.JOINT:
         load_search()
+    if is_general:
+        load_general_search()
 
 
 @functools.cache
@@ -45,6 +51,20 @@ def load_search() -> None:
     latency_s = np.ones((4, _DEVICES))
     Annealer(Start(problem, plan, held, 0.0, latency_s, typical_latency_s(latency_s), is_open, False), 0).descend(1)
     importlib.import_module("scipy.sparse.csgraph")  # for regions
+
+
+@functools.cache
+def load_general_search() -> None:
+    """Likewise."""
+    network = _tiny_network(False)
+    (problem, plan), nobody = _filled_plan(network), np.zeros(_DEVICES, np.bool_)
+    most, room, held = np.full(_DEVICES, 2), np.full(len(problem.cpu_hz), _DEVICES), held_stations(network)
+    rules = Rules(problem, most, False, room, ~nobody, nobody, nobody, np.array([nobody, nobody]), held, False)
+    schedule = widened(network, problem, plan, only_locks=False)
+    edges = np.arange(network.radio.subchannels + 1)
+    in_blocks(problem, edges, False)
+    spread_over_blocks(rules, plan, edges)
+    GeneralAnnealer(rules, schedule, 0.0, 1.0, 0, Pace(1.0, 0.0)).best_schedule()
 
 
 def load_powers_and_estimate() -> None:

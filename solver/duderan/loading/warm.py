@@ -9,8 +9,9 @@ from pathlib import Path
 from duderan.compiler.cache import cache_folder, is_cached
 from duderan.compiler.jit import KERNELS
 from duderan.cores import available_cores
+from duderan.joint.general.rounds import anneal_bearers
 from duderan.joint.rounds import anneal
-from duderan.loading.parts import load_kernels, load_powers_and_estimate, load_search
+from duderan.loading.parts import load_general_search, load_kernels, load_powers_and_estimate, load_search
 from duderan.model.solution import Scheme
 from duderan.power.allocate import optimise_powers
 
@@ -28,24 +29,25 @@ os._exit(0)
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the disk cache, so that no later call has to."""
-    with _beside(load_search, is_search_missing()):
+    with _beside(load_search, _is_missing(anneal)), _beside(load_general_search, _is_missing(anneal_bearers)):
         warm_up_paper()
     for for_reports in (False, True):
-        load_kernels(Scheme.JOINT, for_reports)
+        load_kernels(Scheme.JOINT, for_reports, False)
+        load_kernels(Scheme.JOINT, for_reports, True)
 
 
 def warm_up_paper() -> None:
     """All but the search."""
     with _beside(load_powers_and_estimate, _is_missing(optimise_powers)):
         for scheme in _WITHOUT_POWERS:
-            load_kernels(scheme, False)
+            load_kernels(scheme, False, False)
     for scheme in (*_WITHOUT_POWERS, Scheme.SPA_SM_OPA):
         for for_reports in (False, True):
-            load_kernels(scheme, for_reports)
+            load_kernels(scheme, for_reports, False)
 
 
 def is_search_missing() -> bool:
-    return _is_missing(anneal)
+    return _is_missing(anneal) or _is_missing(anneal_bearers)
 
 
 def compiled_kernels() -> tuple[int, int]:

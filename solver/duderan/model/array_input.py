@@ -1,12 +1,14 @@
 """From a caller's lists, arrays and data frames to checked arrays of the library's own."""
 
 import math
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from duderan.arrays import Bools, Floats, Ints
+from duderan.arrays import Bools, Floats, IndexLists, Ints
 from duderan.errors import InvalidInputError
 from duderan.model.ranges import RANGES, Range
 
@@ -17,6 +19,7 @@ _MASKED = {
     "channel.dl_gain": 0.0,
     "channel.rsrp_dbm": math.nan,
     "allocation.ul_power_dbm": math.nan,
+    "allocation.cpu_hz": math.nan,
     **{f"allocation.{way}_{part}": -1.0 for way in ("ul", "dl") for part in ("station", "subchannel")},
 }
 # h * conj(h) is complex, and in single precision may be this far from real.
@@ -54,8 +57,10 @@ def in_range(field: str, values: ArrayLike) -> Floats:
 def check_range(field: str, array: Floats, allowed: Range) -> None:
     # On short arrays argmin is several times quicker than min, and it too finds any NaN.
     if array.size and not allowed.low <= array.item(array.argmin()) <= array.item(array.argmax()) <= allowed.high:
-        index = first_index(~((array >= allowed.low) & (array <= allowed.high)))
-        raise InvalidInputError(field, allowed.complaint(array[index]), index)
+        is_outside = ~((array >= allowed.low) & (array <= allowed.high) | (array == 0) & allowed.or_zero)
+        if is_outside.any():
+            index = first_index(is_outside)
+            raise InvalidInputError(field, allowed.complaint(array[index]), index)
 
 
 def as_integers(field: str, values: ArrayLike) -> Ints:
@@ -63,6 +68,29 @@ def as_integers(field: str, values: ArrayLike) -> Ints:
     if not ((array == np.rint(array)) & (np.abs(array) <= 2**53)).all():
         raise InvalidInputError(field, "must be whole numbers")
     return array.astype(np.int64)
+
+
+def as_index_lists(field: str, lists: Iterable[Iterable[int] | None], count: int) -> IndexLists:
+    """One list for each of `count` devices, each sorted and without repeats. None is an empty one."""
+    try:
+        rows = tuple(() if row is None else tuple(sorted(set(map(_as_index, row)))) for row in lists)
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidInputError(field, "must be a list of indices for each device, such as [[0, 2], []]") from None
+    check_shape(field, (len(rows),), (count,))
+    return rows
+
+
+def flattened(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Each entry's row, and its value."""
+    lengths = np.fromiter(map(len, lists), np.int64, len(lists))
+    return np.repeat(np.arange(len(lists)), lengths), np.fromiter(chain.from_iterable(lists), np.int64, lengths.sum())
+
+
+def _as_index(value: Any) -> int:
+    """True and False are refused, since a mask would be read as the indices 0 and 1."""
+    if isinstance(value, bool | np.bool_) or (index := int(value)) != value or abs(index) > 2**53:
+        raise ValueError
+    return index
 
 
 def as_flags(field: str, values: ArrayLike) -> Bools:

@@ -38,18 +38,19 @@ class Property(NamedTuple):
 
     def checked(self, field: str, values: ArrayLike | None, count: int, is_macro: Bools | None) -> Floats | Ints:
         """`count` values within the range. A single number stands for all."""
-        if values is None and self.fallback is not None:
-            defaults = np.full(count, self.fallbacks(is_macro), np.float64)
-            return defaults.astype(np.int64) if self.is_whole else defaults
         may_be_unknown = isinstance(self.fallback, float) and math.isnan(self.fallback)
+        kind: Any = np.int64 if self.is_whole and not may_be_unknown else np.float64
+        if values is None and self.fallback is not None:
+            return np.full(count, self.fallbacks(is_macro), kind)
         array = as_floats(field, math.nan if values is None else values, math.nan if may_be_unknown else None)
-        check_range(
-            field, np.where(np.isnan(array), self.allowed.low, array) if may_be_unknown else array, self.allowed
-        )
+        known = np.where(np.isnan(array), self.allowed.low, array) if may_be_unknown else array
+        check_range(field, known, self.allowed)
+        if self.is_whole:
+            as_integers(field, known)
         if array.ndim == 0:
             array = np.full(count, array)
         check_shape(field, array.shape, (count,))
-        return as_integers(field, array) if self.is_whole else array
+        return array.astype(kind, copy=False)
 
 
 class Column(Generic[Array]):
@@ -81,5 +82,5 @@ def table(kind: type[Table]) -> type[Table]:
 
 
 def properties(kind: Any) -> dict[str, Property]:
-    """Of `Stations` or `Devices`: all but their tiers and positions."""
+    """Of `Stations` or `Devices`: those that are one number each."""
     return {field.name: field.metadata["property"] for field in kind.__dataclass_fields__.values() if field.metadata}

@@ -23,34 +23,67 @@ class UnservedReason(StrEnum):
     UNASSIGNED = "unassigned"
 
 
-class Latency(NamedTuple):
-    """Seconds for each device (equation 15); zero for a device that is not served."""
-
+class _OffloadingLatency(NamedTuple):
     ul: Floats
     compute: Floats
     backhaul: Floats
     dl: Floats
 
+
+class Latency(_OffloadingLatency):
+    """Seconds for each device. It unpacks into the four parts of offloading (equation 15), which are zero otherwise."""
+
+    @cached_property
+    def local(self) -> Floats:
+        """On the device's own CPU."""
+        return np.zeros_like(self.ul)
+
     @property
     def total(self) -> Floats:
-        return self.ul + self.compute + self.backhaul + self.dl
+        return self.ul + self.compute + self.backhaul + self.dl + self.local
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Arrays have an entry for each device. One that is not served has rate 0, and NaN for anything in dB.
+    """Arrays have an entry for each device. One that does not offload has rate 0, and NaN for anything in dB.
 
-    Figures over the whole network cover served devices, and are None if there are none.
+    A device is `served` by stations, runs its task `local`, or is `unserved`. Sums of latency cover the first two.
+    Other figures over the whole network cover served devices, and are None if there are none. Over several
+    subchannels a rate or power is the total, and an SINR the mean in dB.
     """
 
     allocation: Allocation
     unserved: dict[int, UnservedReason]
     _outcome: Outcome = field(repr=False)
-    _dl_power_w: Floats = field(repr=False)
 
     @cached_property
     def latency_s(self) -> Latency:
-        return Latency(*map(read_only, self._outcome.latency_s))
+        latency_s = Latency(*map(read_only, self._outcome.latency_s))
+        latency_s.local = read_only(self._outcome.local_s)
+        return latency_s
+
+    @property
+    def cpu_hz(self) -> Floats:
+        """Each task's share of its server."""
+        return read_only(self._outcome.cpu_hz)
+
+    @property
+    def local(self) -> Bools:
+        return read_only(self._outcome.is_local)
+
+    @property
+    def late(self) -> Bools:
+        """Tasks that miss their deadlines, as an unserved one does."""
+        return read_only(self._outcome.is_late)
+
+    @property
+    def missed_deadlines(self) -> int:
+        return int(np.count_nonzero(self.late))
+
+    @property
+    def objective_s(self) -> float:
+        """The sum of weight times latency."""
+        return self._outcome.objective_s
 
     @property
     def ul_rate_bps(self) -> Floats:
@@ -70,7 +103,7 @@ class Evaluation:
 
     @property
     def dl_power_dbm(self) -> Floats:
-        return np.where(self.served, dbm_from_watts(self._dl_power_w), np.nan)
+        return np.where(self.served, dbm_from_watts(self._outcome.power_w[1]), np.nan)
 
     @cached_property
     def served(self) -> Bools:

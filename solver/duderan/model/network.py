@@ -1,6 +1,7 @@
 """Everything that one decision depends on."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from typing import get_args
 
 from duderan.arrays import Bools
 from duderan.errors import InvalidInputError
@@ -9,8 +10,8 @@ from duderan.model.array_input import as_flags, check_shape
 from duderan.model.channel import Channel
 from duderan.model.frozen import Frozen
 from duderan.model.nodes import Devices, Stations
-from duderan.model.parameters import Matching, Radio, Reports
-from duderan.model.ranges import check_number, check_type
+from duderan.model.parameters import CpuSharing, Matching, Radio, Reports
+from duderan.model.ranges import check_number, check_type, check_word
 
 BACKHAUL_BPS = 10e6
 
@@ -32,6 +33,7 @@ class Network(Frozen):
     `current` is what the devices hold now: a warm start for `joint`, and what handovers are counted from.
     Devices marked in `locked` keep their current slots in every scheme, as long as those are usable.
     With `reports`, schemes decide for the network that is likely behind the channel, and return expected latencies.
+    With `cpu_sharing="optimal"` each server is split to meet deadlines, and then to minimise the weighted latency.
     """
 
     stations: Stations
@@ -44,6 +46,7 @@ class Network(Frozen):
     current: Allocation | None = None
     locked: Bools | None = None
     reports: Reports | None = None
+    cpu_sharing: CpuSharing = "equal"
 
     def __post_init__(self) -> None:
         for name, kind in _PARTS.items():
@@ -51,6 +54,11 @@ class Network(Frozen):
                 check_type(name, getattr(self, name), kind)
         check_number("backhaul_bps", self.backhaul_bps)
         check_shape("channel", self.channel.shape, self.shape)
+        check_word("cpu_sharing", self.cpu_sharing, get_args(CpuSharing))
+        for device, forbidden in enumerate(self.devices.forbidden_stations or ()):
+            if forbidden and not 0 <= forbidden[0] <= forbidden[-1] < len(self.stations):
+                detail = f"must be indices of stations, below {len(self.stations)}"
+                raise InvalidInputError("devices.forbidden_stations", detail, (device,))
         if self.reports is None and self.channel.is_rsrp:
             self._set(reports=Reports())
         if self.reports is not None:

@@ -4,17 +4,18 @@ Each property is declared here and nowhere else. The snapshot's format, reader a
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
 import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.errors import InvalidInputError
-from duderan.model.array_input import as_flags, as_floats, as_positions
+from duderan.model.array_input import as_flags, as_floats, as_index_lists, as_positions
 from duderan.model.columns import ByTier, Column, optional, properties, required, table
 from duderan.model.frozen import Frozen
 from duderan.model.parameters import Radio
-from duderan.model.ranges import BIAS, IN_DBM, Range, exact
+from duderan.model.ranges import BIAS, CPU, DEADLINE, IN_DBM, SUBCHANNELS, Range, exact
 
 _SUBCARRIER_HZ = 15e3
 _NO_LIMIT = 10**9
@@ -34,8 +35,8 @@ class Stations(Frozen):
         Range(-60, 90, IN_DBM), "Over all subchannels, in dBm.", default=ByTier(macro=46.0, small=30.0)
     )
     cpu_hz: Column[Floats] = optional(
-        Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9"),
-        "Cycles per second.",
+        CPU._replace(or_zero=True),
+        "Cycles per second. With 0 it has no server, and serves only downlinks.",
         default=ByTier(macro=36e9, small=3.6e9),
     )
     dl_bias_db: Column[Floats] = optional(BIAS, "Added to its RSRP, in dB.", default=0)
@@ -66,7 +67,11 @@ class Stations(Frozen):
 
 @table
 class Devices(Frozen):
-    """K devices, each with one task. Each argument after `input_bits` is K values or one for all."""
+    """K devices, each with one task. Each argument after `input_bits` is K values or one for all.
+
+    NaN is no deadline, no CPU of its own, or the radio's `max_subchannels`. `forbidden_stations` has, for each device,
+    a list of the indices of stations that must not serve it.
+    """
 
     input_bits: Column[Floats] = required(Range(0, 1e18), "Sent on the uplink.", is_of_task=True)
     output_bits: Column[Floats] = required(Range(0, 1e18), "Returned on the downlink.", is_of_task=True)
@@ -75,9 +80,28 @@ class Devices(Frozen):
     max_power_dbm: Column[Floats] = optional(Range(-100, 60, IN_DBM), "In dBm.", default=23.0)
     min_power_dbm: Column[Floats] = optional(Range(-150, 60, IN_DBM), "In dBm.", default=-40.0)
     position_m: Column[Floats | None] = None  # type: ignore[assignment]
+    weight: Column[Floats] = optional(
+        Range(1e-6, 1e6), "The objective is the sum of weight times latency.", default=1.0, is_of_task=True
+    )
+    deadline_s: Column[Floats] = optional(
+        DEADLINE,
+        "In seconds. joint first misses as few deadlines as it can. None by default.",
+        default=math.nan,
+        is_of_task=True,
+    )
+    local_cpu_hz: Column[Floats] = optional(
+        CPU, "Cycles per second of its own CPU, on which it may run its task. None by default.", default=math.nan
+    )
+    max_subchannels: Column[Floats] = optional(
+        SUBCHANNELS, "In place of radio.max_subchannels.", default=math.nan, is_whole=True
+    )
+    forbidden_stations: Sequence[Sequence[int]] | None = None
 
     def __post_init__(self) -> None:
         _check_columns(self, "devices", _length("devices.input_bits", as_floats("devices.input_bits", self.input_bits)))
+        if self.forbidden_stations is not None:
+            forbidden = as_index_lists("devices.forbidden_stations", self.forbidden_stations, len(self))
+            self._set(forbidden_stations=forbidden if any(forbidden) else None)
         inverted = self.min_power_dbm > self.max_power_dbm
         if inverted.any():
             device = int(inverted.argmax())
@@ -86,6 +110,11 @@ class Devices(Frozen):
 
     def __len__(self) -> int:
         return len(self.input_bits)
+
+    def most_subchannels(self, radio: Radio) -> Ints:
+        """How many each may hold in one direction."""
+        given = np.where(np.isnan(self.max_subchannels), radio.max_subchannels, self.max_subchannels)
+        return np.minimum(given.astype(np.int64), radio.subchannels)
 
 
 def _check_columns(nodes: Stations | Devices, name: str, count: int, is_macro: Bools | None = None) -> None:

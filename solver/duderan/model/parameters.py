@@ -7,18 +7,21 @@ from typing import Literal, get_args
 import numpy as np
 
 from duderan.arrays import Floats
-from duderan.errors import InvalidInputError
-from duderan.model.ranges import check_number
+from duderan.model.ranges import check_flag, check_number, check_word
 
 LIGHT_M_PER_S = 299_792_458
 
 UnreportedCells = Literal["estimate", "silent"]
 Fading = Literal["rayleigh", "none"]
+CpuSharing = Literal["equal", "optimal"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """The air interface. A link's rate is ``B min(max_spectral_efficiency, log2(1 + SINR / gap))``."""
+    """The air interface. A subchannel's rate is ``B min(max_spectral_efficiency, log2(1 + SINR / gap))``.
+
+    Under `joint` a device may hold `max_subchannels` in each direction, which `contiguous_uplink` keeps adjacent.
+    """
 
     subchannels: int = 25
     subchannel_bandwidth_hz: float = 180e3
@@ -30,11 +33,16 @@ class Radio:
     fpc_alpha: float = 0.7
     snr_gap_db: float = 0.0
     max_spectral_efficiency: float | None = None
+    max_subchannels: int = 1
+    contiguous_uplink: bool = False
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is not None or name != "max_spectral_efficiency":
-                check_number(f"radio.{name}", value, whole=name == "subchannels")
+            if name == "contiguous_uplink":
+                check_flag("radio.contiguous_uplink", value)
+            elif value is not None or name != "max_spectral_efficiency":
+                check_number(f"radio.{name}", value, whole=name.endswith("subchannels"))
+        object.__setattr__(self, "contiguous_uplink", bool(self.contiguous_uplink))
 
     @property
     def noise_w(self) -> float:
@@ -77,6 +85,5 @@ class Reports:
     def __post_init__(self) -> None:
         check_number("reports.error_db", self.error_db)
         check_number("reports.fading_correlation", self.fading_correlation)
-        for name, words in (("unreported_cells", get_args(UnreportedCells)), ("fading", get_args(Fading))):
-            if not isinstance(getattr(self, name), str) or getattr(self, name) not in words:
-                raise InvalidInputError(f"reports.{name}", f"must be one of {', '.join(words)}")
+        check_word("reports.unreported_cells", self.unreported_cells, get_args(UnreportedCells))
+        check_word("reports.fading", self.fading, get_args(Fading))

@@ -19,6 +19,7 @@ class Range(NamedTuple):
     low: float
     high: float
     hint: str = ""
+    or_zero: bool = False  # whether 0 is allowed too, for "none"
 
     def complaint(self, value: float) -> str:
         if value != value:
@@ -26,19 +27,24 @@ class Range(NamedTuple):
         bounds = (
             f"at least {exact(self.low)}" if self.high == math.inf else f"from {exact(self.low)} to {exact(self.high)}"
         )
-        return f"must be {bounds}, not {exact(value)}" + (f"; {self.hint}" if self.hint else "")
+        return f"must be {'0 or ' * self.or_zero}{bounds}, not {exact(value)}" + (f"; {self.hint}" if self.hint else "")
 
 
 IN_DBM = "powers are in dBm, not in watts or milliwatts"
 _GAIN = Range(0, 1, "gains are linear power ratios such as 1e-9, not dB")
 _POSITION = Range(-1e9, 1e9)
 BIAS = Range(-100, 100)
-_QUOTA_FACTOR = Range(1e-6, 1e6)
+_FACTOR = Range(1e-6, 1e6)
+_SHARE = Range(0, 1)
+CPU = Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9")
+DEADLINE = Range(1e-9, 1e9, "leave it out for a task that has none")
 _COUNT = Range(0, 1e9)
+SUBCHANNELS = Range(1, 4096)
 
 RANGES = {
     "backhaul_bps": Range(1, 1e18),
-    "radio.subchannels": Range(1, 4096),
+    "radio.subchannels": SUBCHANNELS,
+    "radio.max_subchannels": SUBCHANNELS,
     "radio.subchannel_bandwidth_hz": Range(1, 1e11),
     "radio.noise_density_dbm_hz": Range(-250, -30, "thermal noise is -174 dBm/Hz"),
     "radio.carrier_hz": Range(3e7, 1e13, "the carrier is in hertz: 2 GHz is 2e9"),
@@ -49,8 +55,8 @@ RANGES = {
     "radio.snr_gap_db": Range(0, 40),
     "radio.max_spectral_efficiency": Range(0.01, 100, "it is in bit/s/Hz"),
     "matching.candidate_stations": Range(1, 1e9),
-    "matching.macro_quota_factor": _QUOTA_FACTOR,
-    "matching.small_quota_factor": _QUOTA_FACTOR,
+    "matching.macro_quota_factor": _FACTOR,
+    "matching.small_quota_factor": _FACTOR,
     "reports.error_db": Range(0, 30, "it is a standard deviation in dB"),
     "reports.fading_correlation": Range(0, 1),
     "stations.position_m": _POSITION,
@@ -61,6 +67,7 @@ RANGES = {
     "channel.ul_gain": _GAIN,
     "channel.dl_gain": _GAIN,
     "allocation.ul_power_dbm": Range(-150, 60, IN_DBM),
+    "allocation.cpu_hz": Range(1e-30, 1e20),
     "budget_ms": Range(0, 1e9),
     "period_ms": Range(0, 1e9),
     "max_steps": Range(0, 1e15),
@@ -74,6 +81,12 @@ RANGES = {
     "scenario.strongest_links": Range(1, 1e9),
     "scenario.small_dl_bias_db": BIAS,
     "scenario.small_ul_bias_db": BIAS,
+    "scenario.task_scale": _FACTOR,
+    "scenario.cpu_scale": _FACTOR,
+    "scenario.task_deadline_s": DEADLINE,
+    "scenario.deadline_share": _SHARE,
+    "scenario.priority_share": _SHARE,
+    "scenario.local_cpu_hz": CPU,
 }
 
 
@@ -92,6 +105,11 @@ def check_flag(field: str, value: object) -> None:
     """Raise for NaN and text, which Python takes for true."""
     if isinstance(value, str | bytes) or (isinstance(value, Real) and value != value):
         raise InvalidInputError(field, f"must be True or False, not {value!r:.40}")
+
+
+def check_word(field: str, value: object, words: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in words:
+        raise InvalidInputError(field, f"must be one of {', '.join(words)}")
 
 
 def check_type(field: str, value: object, kind: type, cure: str = "") -> None:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from duderan.compiler.clock import Deadline
-from duderan.model.allocation import Allocation
+from duderan.model.allocation import Allocation, Handover
 from duderan.model.evaluation import Evaluation
 from duderan.plausibility import InputWarning
 
@@ -41,9 +41,10 @@ class Stage(NamedTuple):
 class Solution:
     """`power_gap` certifies how far, relatively, the summed uplink latency can be above that of optimal powers.
 
-    It is None for schemes with fractional power control, where latencies are only expected, and where time ran out
-    before the powers were optimal. Handovers count from the network's `current`; what they were charged,
-    `handover_cost_s`, is no part of any latency.
+    Under `joint` that sum is weighted. It is None for schemes with fractional power control, where latencies are only
+    expected, where an uplink has several subchannels, where deadlines set the powers, and where time ran out before
+    they were optimal. Handovers count from the network's `current`; what they were charged, `handover_cost_s`, is no
+    part of any latency.
     """
 
     scheme: Scheme
@@ -56,6 +57,7 @@ class Solution:
     steps: int
     elapsed_ms: float
     warnings: tuple[InputWarning, ...] = ()
+    handover_list: tuple[Handover, ...] = ()
 
     @property
     def allocation(self) -> Allocation:
@@ -64,6 +66,10 @@ class Solution:
     @property
     def sum_latency_s(self) -> float:
         return self.evaluation.sum_latency_s
+
+    @property
+    def objective_s(self) -> float:
+        return self.evaluation.objective_s
 
 
 class Stopwatch:

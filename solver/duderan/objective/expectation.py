@@ -9,22 +9,53 @@ from duderan.compiler.jit import allocating, inline, kernel
 from duderan.objective.mean_rate import Reception, expected_nats
 from duderan.objective.rate import FITTED_SHARE, Air
 from duderan.problem.links import NOBODY, Links, Uncertainty, has_unreported, is_sparse, link_between
-from duderan.problem.slots import Slots
+from duderan.problem.slots import Grants
+
+_TWIN_REACH = 32
 
 
 @kernel
-def expect_rates(links: Links, slots: Slots, uncertainty: Uncertainty, sinr: Floats, rate_bps: Floats) -> None:
-    """Fill in each served device's mean signal over its mean floor, and its rate. Devices may share a slot."""
+def expect_rates(links: Links, grants: Grants, uncertainty: Uncertainty) -> Floats:
+    """A row of each grant's mean signal over its mean floor, and a row of its rate."""
     first, senders = (
-        _senders_by_receiver(links, slots) if is_sparse(links) else _sort(slots.subchannel, slots.holder.shape[1])
+        _senders_by_receiver(links, grants) if is_sparse(links) else _sort(grants.subchannel, links.gain.shape[1])
     )
-    interferers = np.empty(len(slots.station))
-    for device in range(len(slots.station)):
-        if slots.station[device] != NOBODY:
-            row = device if is_sparse(links) else slots.subchannel[device]
-            heard = senders[first[row] : first[row + 1]]
-            sinr[device], nats = _expect(links, slots, uncertainty, device, heard, interferers)
-            rate_bps[device] = uncertainty.air.bps_per_nat * nats
+    interferers, expected = np.empty(len(grants.device)), np.zeros((2, len(grants.device)))
+    for grant in range(len(grants.device)):
+        if grants.station[grant] != NOBODY:
+            row = grant if is_sparse(links) else grants.subchannel[grant]
+            _expect(links, grants, uncertainty, grant, senders[first[row] : first[row + 1]], interferers, expected)
+    return expected
+
+
+@inline
+def _expect(
+    links: Links,
+    grants: Grants,
+    uncertainty: Uncertainty,
+    grant: int,
+    heard: Ints,
+    interferers: Floats,
+    expected: Floats,
+) -> None:
+    reception, shift, deviation = _receive(links, grants, uncertainty, grant, heard, interferers)
+    expected[0, grant] = reception.signal / (reception.steady_floor + reception.diffuse_floor)
+    twin = _twin(grants, expected[0], grant)
+    if twin == NOBODY:
+        expected[1, grant] = uncertainty.air.bps_per_nat * expected_nats(uncertainty.air, reception, shift, deviation)
+    else:
+        expected[1, grant] = expected[1, twin]
+
+
+@inline
+def _twin(grants: Grants, sinr: Floats, grant: int) -> int:
+    """An earlier grant of the device at the very same SINR: on flat gains, one that has the same interferers."""
+    for other in range(grant - 1, max(grant - _TWIN_REACH, -1), -1):
+        if grants.device[other] != grants.device[grant]:
+            break
+        if sinr[other] == sinr[grant]:
+            return other
+    return NOBODY
 
 
 @kernel
@@ -42,26 +73,27 @@ def expected_curve(air: Air, sinr: Floats, diffuse_share: float, deviation: floa
 
 
 @allocating
-def _senders_by_receiver(links: Links, slots: Slots) -> tuple[Ints, Ints]:
-    """For each device, those on its subchannel whose signals its receiver has a link to."""
-    devices, subchannels = len(slots.station), slots.holder.shape[1]
-    slot = np.empty(devices, np.int64)
-    for device in range(devices):
-        slot[device] = max(slots.station[device] * subchannels + slots.subchannel[device], NOBODY)
-    first_user, users = _sort(slot, slots.holder.size)
+def _senders_by_receiver(links: Links, grants: Grants) -> tuple[Ints, Ints]:
+    """For each grant, those on its subchannel whose signals its receiver has a link to."""
+    count, subchannels = len(grants.device), links.gain.shape[1]
+    slot = np.empty(count, np.int64)
+    for grant in range(count):
+        slot[grant] = max(grants.station[grant] * subchannels + grants.subchannel[grant], NOBODY)
+    first_user, users = _sort(slot, links.of.shape[1] * subchannels)
     receiver = sender = slot
     for is_counting in (True, False):
         pairs = 0
-        for link in range(len(links.device)):
-            device = links.device[link]
-            at = links.station[link] * subchannels + slots.subchannel[device]
-            for user in users[first_user[at] : first_user[at + 1]] if slot[device] != NOBODY else users[:0]:
-                if not is_counting:
-                    receiver[pairs], sender[pairs] = (user, device) if links.is_uplink else (device, user)
-                pairs += 1
+        for grant in range(count):
+            device = grants.device[grant]
+            for link in range(links.first[device], links.first[device + 1] if slot[grant] != NOBODY else 0):
+                at = links.station[link] * subchannels + grants.subchannel[grant]
+                for user in users[first_user[at] : first_user[at + 1]]:
+                    if not is_counting:
+                        receiver[pairs], sender[pairs] = (user, grant) if links.is_uplink else (grant, user)
+                    pairs += 1
         if is_counting:
             receiver, sender = np.empty(pairs, np.int64), np.empty(pairs, np.int64)
-    first, order = _sort(receiver, devices)
+    first, order = _sort(receiver, count)
     for position in range(len(order)):
         order[position] = sender[order[position]]
     return first, order
@@ -84,21 +116,22 @@ def _sort(keys: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @inline
-def _expect(
-    links: Links, slots: Slots, uncertainty: Uncertainty, device: int, heard: Ints, interferers: Floats
-) -> tuple[float, float]:
-    """One device's SINR and spectral efficiency. `heard` includes the device, and `interferers` is scratch space.
+def _receive(
+    links: Links, grants: Grants, uncertainty: Uncertainty, grant: int, heard: Ints, interferers: Floats
+) -> tuple[Reception, float, float]:
+    """One grant's arguments of `expected_nats`. `heard` includes the grant, and `interferers` is scratch space.
 
     Errors in path losses enter the log SINR to first order, each by its interferer's share of the floor. An
     unreported gain is a mean, which lies above the median by half its logarithm's variance.
     """
-    diffuse_gain, subchannel = uncertainty.diffuse_gain[0 if links.is_uplink else 1], slots.subchannel[device]
+    diffuse_gain, subchannel = uncertainty.diffuse_gain[0 if links.is_uplink else 1], grants.subchannel[grant]
     signal_w = diffuse_signal_w = diffuse_w = fading_w2 = reported_w2 = unreported_w2 = 0.0
     leader_w = diffuse_leader_w = leader_w2 = 0.0
     steady_w, count = links.air.noise_w, 0
     for other in heard:
-        near, far = (other, slots.station[device]) if links.is_uplink else (device, slots.station[other])
-        link, power_w = link_between(links, near, far), slots.power_w[other]
+        near = grants.device[other if links.is_uplink else grant]
+        far = grants.station[grant if links.is_uplink else other]
+        link, power_w = link_between(links, near, far), grants.power_w[other]
         is_reported = link < len(links.device)
         if is_reported:
             mean_w = links.gain[link, subchannel] * power_w
@@ -106,7 +139,7 @@ def _expect(
         else:
             mean_w = links.unreported_gain[near, far] * power_w if has_unreported(links) else 0.0
             fading_w = mean_w if uncertainty.unreported_fade else 0.0
-        if other == device:
+        if other == grant:
             signal_w, diffuse_signal_w = mean_w, fading_w
             continue
         interferers[count] = fading_w
@@ -133,5 +166,4 @@ def _expect(
         diffuse_leader_w,
         fading_w2 - leader_w2,
     )
-    nats = expected_nats(uncertainty.air, reception, unreported_variance / 2, math.sqrt(variance))
-    return signal_w / (steady_w + diffuse_w), nats
+    return reception, unreported_variance / 2, math.sqrt(variance)

@@ -29,10 +29,14 @@ def add_uplink_interference(links: Links, slots: Slots, device: int, floor_w: Fl
 @inline
 def add_linked_interference(links: Links, slots: Slots, device: int, floor_w: Floats) -> None:
     """At only the stations that the device has links to."""
-    subchannel = slots.subchannel[device]
+    add_heard_uplink(links, device, slots.station[device], slots.subchannel[device], slots.power_w[device], floor_w)
+
+
+@inline
+def add_heard_uplink(links: Links, device: int, station: int, subchannel: int, power_w: float, floor_w: Floats) -> None:
     for link in range(links.first[device], links.first[device + 1]):
-        if links.station[link] != slots.station[device]:
-            floor_w[links.station[link], subchannel] += links.gain[link, subchannel] * slots.power_w[device]
+        if links.station[link] != station:
+            floor_w[links.station[link], subchannel] += links.gain[link, subchannel] * power_w
 
 
 @inline

@@ -1,110 +1,125 @@
-"""The latency model (equation 15). It takes any assignment, even one in which devices share a slot."""
+"""The latency model (equation 15), from the rates of any grants, and the objective that follows from it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Floats, Ints
+from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
 from duderan.objective.backhaul import backhaul_s
 from duderan.objective.compute import compute_s
-from duderan.objective.interference import measure_uplink_floor
-from duderan.objective.rate import rate_bps
-from duderan.problem.links import NOBODY, Links, Problem, received_w
-from duderan.problem.slots import Slots
+from duderan.objective.deadlines import is_late
+from duderan.objective.sharing import TASK, describe_task, share_exactly
+from duderan.problem.links import NOBODY, Problem
+from duderan.problem.slots import Grants
+
+UL, COMPUTE, BACKHAUL, DL = range(4)
 
 
 class Outcome(NamedTuple):
-    """A column for each device; zero for those that are not served."""
+    """A column for each device; zero where it does not apply. Pairs of rows are the uplink and the downlink."""
 
-    sinr: Floats  # uplink, downlink
-    rate_bps: Floats  # uplink, downlink
-    latency_s: Floats  # uplink, compute, backhaul, downlink
+    station: Ints  # 2 x K
+    power_w: Floats  # 2 x K; over all subchannels
+    sinr: Floats  # 2 x K; the geometric mean over subchannels
+    rate_bps: Floats  # 2 x K
+    latency_s: Floats  # 4 x K; uplink, compute, backhaul, downlink
+    local_s: Floats
+    cpu_hz: Floats
+    is_local: Bools
+    is_late: Bools
     summed_ul_s: float
-    beyond_ul_s: float  # summed compute, backhaul and downlink
+    beyond_ul_s: float  # all other parts, summed
+    objective_s: float
+    shares_are_chosen: bool
 
     @property
     def sum_latency_s(self) -> float:
         return self.summed_ul_s + self.beyond_ul_s
 
-
-@kernel
-def measure_outcome(problem: Problem, ul: Slots, dl: Slots) -> tuple[Floats, Floats, Floats, float, float]:
-    """The fields of `Outcome`, on a channel that is known."""
-    sinr, rates_bps = np.zeros((2, len(ul.station))), np.zeros((2, len(ul.station)))
-    _measure_rates(problem.ul, ul, sinr[0], rates_bps[0])
-    _measure_rates(problem.dl, dl, sinr[1], rates_bps[1])
-    latency_s, summed_ul_s, beyond_ul_s = _add_up(problem, ul, dl, rates_bps)
-    return sinr, rates_bps, latency_s, summed_ul_s, beyond_ul_s
+    def chosen_shares(self) -> dict[str, Floats]:
+        """As arguments of `Allocation`."""
+        return {"cpu_hz": np.where(self.cpu_hz > 0, self.cpu_hz, np.nan)} if self.shares_are_chosen else {}
 
 
 @kernel
-def add_up_latency(problem: Problem, ul: Slots, dl: Slots, rates_bps: Floats) -> tuple[Floats, float, float]:
-    """The last three fields of `Outcome`, from rates found elsewhere."""
-    return _add_up(problem, ul, dl, rates_bps)
-
-
-@allocating
-def _measure_rates(links: Links, slots: Slots, sinr: Floats, rates_bps: Floats) -> None:
-    users, floor_w = _count_users(slots), np.empty(slots.holder.shape)
-    if links.is_uplink:
-        measure_uplink_floor(links, slots, floor_w)
-    for device in range(len(slots.station)):
-        if slots.station[device] != NOBODY:
-            if links.is_uplink:
-                sinr[device] = _uplink_sinr(links, slots, users, floor_w, device)
-            else:
-                sinr[device] = _downlink_sinr(links, slots, users, device)
-            rates_bps[device] = rate_bps(links.air, sinr[device])
-
-
-@allocating
-def _add_up(problem: Problem, ul: Slots, dl: Slots, rates_bps: Floats) -> tuple[Floats, float, float]:
-    devices = len(ul.station)
-    latency_s, load = np.zeros((4, devices)), np.zeros(len(ul.room))
-    for station in ul.station:
-        if station != NOBODY:
-            load[station] += 1
-    summed_ul_s = beyond_ul_s = 0.0
+def add_up_latency(
+    problem: Problem, ul: Grants, dl: Grants, ul_rates: Floats, dl_rates: Floats, given_cpu_hz: Floats
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats, Bools, Bools, float, float, float]:
+    """The fields of `Outcome`, from each grant's SINR and rate. `given_cpu_hz` may be empty."""
+    devices = len(problem.cpu_cycles)
+    station, sums = np.full((2, devices), NOBODY), np.zeros((3, 2, devices))
+    _sum_by_device(ul, ul_rates, station, sums, 0)
+    _sum_by_device(dl, dl_rates, station, sums, 1)
+    power_w, sinr, rate_bps = sums[0], sums[1], sums[2]
+    latency_s, local_s, cpu_hz = np.zeros((4, devices)), np.zeros(devices), np.zeros(devices)
+    is_local, late = np.zeros(devices, np.bool_), np.zeros(devices, np.bool_)
+    load = np.zeros(len(problem.cpu_hz))
     for device in range(devices):
-        station = ul.station[device]
-        if station == NOBODY:
-            continue
-        latency_s[0, device] = problem.ul.bits[device] / rates_bps[0, device]
-        latency_s[1, device] = compute_s(problem.cpu_cycles[device], load[station], problem.cpu_hz[station])
-        latency_s[2, device] = backhaul_s(problem.relay_s[device], station, dl.station[device])
-        latency_s[3, device] = problem.dl.bits[device] / rates_bps[1, device]
-        summed_ul_s += latency_s[0, device]
-        beyond_ul_s += latency_s[1, device] + latency_s[2, device] + latency_s[3, device]
-    return latency_s, summed_ul_s, beyond_ul_s
+        if station[0, device] != NOBODY:
+            load[station[0, device]] += 1
+            latency_s[UL, device] = problem.ul.bits[device] / rate_bps[0, device]
+            latency_s[BACKHAUL, device] = backhaul_s(problem.relay_s[device], station[0, device], station[1, device])
+            latency_s[DL, device] = problem.dl.bits[device] / rate_bps[1, device]
+    if problem.shares_optimally:
+        _share_servers(problem, station[0], latency_s, given_cpu_hz, cpu_hz)
+    summed_ul_s = beyond_ul_s = objective_s = 0.0
+    for device in range(devices):
+        server, cycles = station[0, device], problem.cpu_cycles[device]
+        if server == NOBODY:
+            is_local[device] = problem.local_s[device] >= 0
+            local_s[device] = problem.local_s[device] if is_local[device] else 0.0
+        elif problem.shares_optimally:
+            latency_s[COMPUTE, device] = cycles / cpu_hz[device]
+        else:
+            cpu_hz[device] = problem.cpu_hz[server] / load[server]
+            latency_s[COMPUTE, device] = compute_s(cycles, load[server], problem.cpu_hz[server])
+        ul_s, own_compute_s = latency_s[UL, device], latency_s[COMPUTE, device]
+        total_s = ul_s + own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + local_s[device]
+        late[device] = is_late(total_s if server != NOBODY or is_local[device] else np.inf, problem.deadline_s[device])
+        summed_ul_s += ul_s
+        beyond_ul_s += own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + local_s[device]
+        objective_s += problem.weight[device] * total_s
+    sums_s = summed_ul_s, beyond_ul_s, objective_s
+    return (station, power_w, sinr, rate_bps, latency_s, local_s, cpu_hz, is_local, late) + sums_s  # noqa: RUF005
+
+
+@inline
+def _sum_by_device(grants: Grants, rates: Floats, station: Ints, sums: Floats, row: int) -> None:
+    first = 0
+    while first < len(grants.device):
+        device, end = grants.device[first], first + 1
+        while end < len(grants.device) and grants.device[end] == device:
+            end += 1
+        if grants.station[first] != NOBODY:
+            station[row, device], log_sinr = grants.station[first], 0.0
+            for grant in range(first, end):
+                log_sinr += np.log(rates[0, grant] / rates[0, first]) if rates[0, grant] != rates[0, first] else 0.0
+                sums[2, row, device] += rates[1, grant]
+            sums[0, row, device] = grants.power_w[first] * (end - first)
+            sums[1, row, device] = rates[0, first] * (np.exp(log_sinr / (end - first)) if log_sinr else 1.0)
+        first = end
 
 
 @allocating
-def _count_users(slots: Slots) -> Ints:
-    """In each slot."""
-    users = np.zeros(slots.holder.shape, np.int64)
-    for device in range(len(slots.station)):
-        if slots.station[device] != NOBODY:
-            users[slots.station[device], slots.subchannel[device]] += 1
-    return users
-
-
-@inline
-def _uplink_sinr(links: Links, slots: Slots, users: Ints, floor_w: Floats, device: int) -> float:
-    station, subchannel = slots.station[device], slots.subchannel[device]
-    unwanted_w: float = floor_w[station, subchannel]
-    if users[station, subchannel] > 1:
-        for other in range(len(slots.station)):
-            if other != device and slots.station[other] == station and slots.subchannel[other] == subchannel:
-                unwanted_w += received_w(links, other, station, subchannel, slots.power_w[other])
-    return received_w(links, device, station, subchannel, slots.power_w[device]) / unwanted_w
-
-
-@inline
-def _downlink_sinr(links: Links, slots: Slots, users: Ints, device: int) -> float:
-    station, subchannel = slots.station[device], slots.subchannel[device]
-    unwanted_w = links.air.noise_w
-    for link in range(links.first[device], links.first[device + 1]):
-        others = users[links.station[link], subchannel] - (links.station[link] == station)
-        unwanted_w += others * links.gain[link, subchannel] * links.full_power_w[link]
-    return received_w(links, device, station, subchannel, slots.power_w[device]) / unwanted_w
+def _share_servers(problem: Problem, server: Ints, latency_s: Floats, given_hz: Floats, cpu_hz: Floats) -> None:
+    """A server whose tasks all have given shares keeps those."""
+    tasks = np.empty(len(server), TASK)
+    first, following = np.full(len(problem.cpu_hz), NOBODY), np.empty(len(server), np.int64)
+    for device in range(len(server) - 1, -1, -1):
+        if server[device] != NOBODY:
+            following[device], first[server[device]] = first[server[device]], device
+    for station in range(len(first)):
+        device, count, are_given = first[station], 0, len(given_hz) > 0
+        while device != NOBODY:
+            radio_s = latency_s[UL, device] + latency_s[DL, device]
+            task, cycles, weight = tasks[count], problem.cpu_cycles[device], problem.weight[device]
+            describe_task(task, device, cycles, weight, problem.deadline_s[device])
+            task["elsewhere_s"] = radio_s + latency_s[BACKHAUL, device]
+            task["margin_s"] = radio_s * problem.uncertainty.radio_margin
+            are_given = are_given and given_hz[device] > 0
+            device, count = following[device], count + 1
+        share_exactly(tasks, count, problem.cpu_hz[station])
+        for index in range(count):
+            device = tasks[index]["device"]
+            cpu_hz[device] = given_hz[device] if are_given else tasks[index]["cpu_hz"]

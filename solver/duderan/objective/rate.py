@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from duderan.arrays import Values
-from duderan.compiler.fast_math import fast_log1p, lanes_log1p, lesser
+from duderan.compiler.fast_math import fast_log1p, lanes_fine_log1p, lanes_log1p, lesser
 from duderan.compiler.jit import formula, inline
 from duderan.compiler.lanes import Lanes, sqrt
 
@@ -112,7 +112,17 @@ def _fast_cap(air: Air, inverse_nats: float) -> tuple[float, float, float]:
 @inline
 def lanes_nats(air: Air, sinr: Lanes) -> Lanes:
     """The spectral efficiency, to about three digits, from SINRs that are divided by the gap."""
-    nats = lanes_log1p(sinr)
+    return _lanes_capped(air, lanes_log1p(sinr))
+
+
+@inline
+def lanes_fine_nats(air: Air, sinr: Lanes) -> Lanes:
+    """To about six digits, which deadlines need."""
+    return _lanes_capped(air, lanes_fine_log1p(sinr))
+
+
+@inline
+def _lanes_capped(air: Air, nats: Lanes) -> Lanes:
     if air.cap_rounding > 0:
         # The inverse of `rounded_cap`, multiplied through by the nats to spare a division.
         used, blur = nats * (1 / air.max_nats), nats * air.cap_rounding

@@ -1,4 +1,4 @@
-"""Which slots may be used: those whose SNR at full power, without interference, reaches `min_snr_db`."""
+"""Which slots may be used: an allowed link's, if their SNR at full power reaches `min_snr_db`."""
 
 from typing import Any
 
@@ -18,7 +18,8 @@ def least_signal_w(min_snr_db: float, noise_w: float) -> float:
 
 @formula
 def is_usable(links: Links, link: Indices, subchannel: Indices) -> Any:
-    return is_loud_enough(links.gain[link, subchannel] * links.full_power_w[link], links.air.min_signal_w)
+    signal_w = links.gain[link, subchannel] * links.full_power_w[link]
+    return is_loud_enough(signal_w, links.air.min_signal_w) & links.is_allowed[link]
 
 
 @formula
@@ -28,5 +29,5 @@ def is_loud_enough(signal_w: Any, min_signal_w: float) -> Any:
 
 @inline
 def lanes_usable(air: Air, snr: Lanes) -> Mask:
-    """`is_usable`, from SNRs at full power."""
+    """`is_loud_enough`, from SNRs at full power."""
     return snr > air.min_signal_w / air.noise_w * _LANES_MARGIN

@@ -1,15 +1,18 @@
 """Choosing stations and subchannels: biased RSRP, Min-PL and SPA."""
 
+import numpy as np
+
 from duderan.admission.augment import place_remaining
 from duderan.admission.feasibility import find_covered
-from duderan.admission.policy import admit_devices
-from duderan.arrays import Floats
+from duderan.admission.policy import admit_devices, standing_of
+from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.clock import NEVER, Deadline
 from duderan.model.network import Network
 from duderan.paper.greedy import assign_greedily, recouple
 from duderan.paper.spa import Preferences, match_stably, place_unmatched
 from duderan.problem.build import build_problem
-from duderan.problem.links import Links
+from duderan.problem.links import Links, Problem
+from duderan.problem.pins import with_station_locks
 from duderan.problem.plan import Plan
 from duderan.problem.running import locked_plan
 from duderan.problem.slots import Slots
@@ -21,14 +24,20 @@ _PRECEDENCE_DB = 1e5
 class Association:
     """Admits a network's devices, and then fills plans with them by each of the paper's rules."""
 
-    def __init__(self, network: Network, deadline: Deadline = NEVER) -> None:
+    def __init__(
+        self, network: Network, deadline: Deadline = NEVER, problem: Problem | None = None, need: Ints | None = None
+    ) -> None:
+        """`problem` may allow less than the network's own does. For `need`, see `standing_of`."""
         self.network = network
-        self.problem = build_problem(network)
+        self.problem, self.is_pinned = with_station_locks(network, problem or build_problem(network))
         self.covered = find_covered(self.problem)
         self._heaviest_first = (-self.problem.cpu_cycles).argsort(kind="stable")
         self._rsrp_weakness_db = self._weakness_db(network.stations.max_power_dbm + network.stations.dl_bias_db)
         locks = locked_plan(network, self.problem, self.covered)
-        self.admitted = admit_devices(network, self.problem, self.covered, locks, self._rsrp_weakness_db, deadline)
+        standing = standing_of(network, locks, self.is_pinned, need)
+        self.admitted = admit_devices(
+            network, self.problem, self.covered, locks, standing, self._rsrp_weakness_db, deadline
+        )
         self._unused_plan = locks if network.locked is None else None
 
     def new_plan(self) -> Plan:
@@ -36,14 +45,19 @@ class Association:
         plan, self._unused_plan = self._unused_plan, None
         return plan or locked_plan(self.network, self.problem, self.admitted)
 
-    def fill_downlink(self, plan: Plan) -> None:
-        self._fill_greedily(self.problem.dl, plan.dl, self._rsrp_weakness_db)
+    def fill_downlink(self, plan: Plan, devices: Bools | None = None) -> None:
+        self._fill_greedily(self.problem.dl, plan.dl, self._rsrp_weakness_db, devices)
+
+    def fill_at(self, links: Links, slots: Slots, station: Ints, devices: Bools) -> None:
+        """Greedy subchannels for these devices, at these stations while they have room."""
+        weakness_db = self._rsrp_weakness_db - _PRECEDENCE_DB * (links.station == station[links.device])
+        assign_greedily(links, slots, devices, weakness_db)
 
     def fill_coupled(self, plan: Plan) -> None:
         """CUDA: the downlink's station, or else the next by RSRP."""
         links = self.problem.ul
-        is_coupled = links.station == plan.dl.station[links.device]
-        self._fill_greedily(links, plan.ul, self._rsrp_weakness_db - _PRECEDENCE_DB * is_coupled)
+        self.fill_at(links, plan.ul, plan.dl.station, self.admitted)
+        place_remaining(links, plan.ul, self.admitted)
         recouple(links, plan.ul, plan.dl.station)
 
     def fill_by_path_loss(self, plan: Plan) -> None:
@@ -57,7 +71,7 @@ class Association:
         network = self.network
         matching = network.matching
         preferences = Preferences(
-            network.channel.path_loss_db,
+            np.where(self.problem.ul.is_allowed[:-1], network.channel.path_loss_db, np.inf),
             network.stations.is_macro,
             self.problem.cpu_cycles.argsort(kind="stable"),
             self._heaviest_first,
@@ -67,14 +81,16 @@ class Association:
         )
         match_stably(self.problem.ul, plan.ul, self.admitted, preferences)
 
-    def fill_cheapest(self, plan: Plan) -> None:
+    def fill_cheapest(self, plan: Plan, devices: Bools | None = None) -> None:
         """Each device without an uplink slot, most cycles first, goes where it adds the least latency."""
-        place_unmatched(self.problem, plan.ul, self.admitted, self._heaviest_first)
-        place_remaining(self.problem.ul, plan.ul, self.admitted)
+        devices = self.admitted if devices is None else devices
+        place_unmatched(self.problem, plan.ul, devices, self._heaviest_first)
+        place_remaining(self.problem.ul, plan.ul, devices)
 
-    def _fill_greedily(self, links: Links, slots: Slots, weakness_db: Floats) -> None:
-        assign_greedily(links, slots, self.admitted, weakness_db)
-        place_remaining(links, slots, self.admitted)
+    def _fill_greedily(self, links: Links, slots: Slots, weakness_db: Floats, devices: Bools | None = None) -> None:
+        devices = self.admitted if devices is None else devices
+        assign_greedily(links, slots, devices, weakness_db)
+        place_remaining(links, slots, devices)
 
     def _weakness_db(self, station_advantage_db: Floats) -> Floats:
         channel = self.network.channel

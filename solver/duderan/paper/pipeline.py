@@ -10,7 +10,7 @@ from duderan.model.solution import Scheme, Stage, Stopwatch
 from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
 from duderan.paper.swaps import swap_until_stable
-from duderan.power.allocator import PowerAllocator, PowerMethod
+from duderan.power.allocator import PowerAllocator, PowerMethod, relative_gap
 from duderan.problem.links import Problem, has_unreported
 from duderan.problem.marks import all_marked
 from duderan.problem.plan import Plan
@@ -25,7 +25,7 @@ class Result(NamedTuple):
     plan: Plan
     outcome: Outcome
     stages: tuple[Stage, ...]
-    ul_lower_bound_s: float | None = None  # certified for the plan's slots, if its powers are optimised
+    power_gap: float | None = None  # certified for the plan's slots, if its powers are optimised
     power_pass_ms: float = 0.0  # what optimising every subchannel's powers took
     is_cut_short: bool = False
     evaluating_ms: float = 0.0
@@ -97,7 +97,7 @@ def _decide_uplink(
         plan,
         outcome,
         tuple(stages),
-        None if is_cut_short else lower_bound_s,
+        None if is_cut_short else relative_gap(lower_bound_s, outcome.summed_ul_s),
         power_pass_ms,
         is_cut_short,
         evaluating_ms,

@@ -76,7 +76,9 @@ def place_unmatched(problem: Problem, slots: Slots, admitted: Bools, order: Ints
         best_link, best_subchannel, least_s = NOBODY, NOBODY, np.inf
         for link in range(links.first[device], links.first[device + 1]):
             station = links.station[link]
-            added_s = joining_s(problem.cpu_cycles[device], load[station], cycles[station], problem.cpu_hz[station])
+            added_s = joining_s(
+                1.0, problem.cpu_cycles[device], load[station], cycles[station], problem.cpu_hz[station]
+            )
             subchannel = best_free_subchannel(links, slots, link, floor_w[station])
             if subchannel != NOBODY:
                 sinr = links.gain[link, subchannel] * links.default_power_w[link] / floor_w[station, subchannel]

@@ -18,8 +18,9 @@ def lock_warnings(network: Network) -> Iterator[InputWarning]:
         f"{way}/bs": locked & (station != NO_STATION) & ~is_index(station, stations)
         for way, (station, _) in slots.items()
     }
+    # A subchannel of -1 is none, and the lock then holds the station alone.
     unknown_subchannel = {
-        f"{way}/subchannel": locked & is_index(station, stations) & ~is_index(subchannel, subchannels)
+        f"{way}/subchannel": locked & is_index(station, stations) & ~is_index(subchannel + 1, subchannels + 1)
         for way, (station, subchannel) in slots.items()
     }
     no_slot = {"locked": locked & (current.ul_station == NO_STATION) & (current.dl_station == NO_STATION)}

@@ -68,13 +68,14 @@ def _radio(network: Network) -> Iterator[InputWarning]:
 
 
 def _nodes(network: Network) -> Iterator[InputWarning]:
-    cpu_hz, devices = network.stations.cpu_hz, network.devices
-    if len(cpu_hz) and cpu_hz[station := cpu_hz.argmin()] < _LEAST_CPU_HZ:
-        yield InputWarning(
-            "cpu_not_hertz",
-            f"/base_stations/{station}/cpu_hz",
-            f"{cpu_hz[station]:g} Hz looks like MHz. Give cycles per second: 3.6 GHz is 3.6e9",
-        )
+    devices = network.devices
+    cpus = {"/base_stations/{}/cpu_hz": network.stations.cpu_hz, "/devices/{}/local_cpu_hz": devices.local_cpu_hz}
+    for pointer, cpu_hz in cpus.items():
+        if np.count_nonzero(cpu_hz[cpu_hz < _LEAST_CPU_HZ]):
+            index = np.where(cpu_hz > 0, cpu_hz, np.inf).argmin()
+            detail = f"{cpu_hz[index]:g} Hz looks like MHz. Give cycles per second: 3.6 GHz is 3.6e9"
+            yield InputWarning("cpu_not_hertz", pointer.format(index), detail)
+            break
     if (device := _all_below(devices.input_bits, _LEAST_INPUT_BITS)) is not None:
         yield InputWarning(
             "input_not_bits",

@@ -22,6 +22,12 @@ class PowerMethod(StrEnum):
     PAPER = "paper"
 
 
+def relative_gap(lower_bound_s: float | None, latency_s: float) -> float | None:
+    if lower_bound_s is None:
+        return None
+    return max(1 - lower_bound_s / latency_s, 0.0) if latency_s else 0.0
+
+
 class PowerAllocator:
     """Sets optimal powers on one plan's uplink, and keeps a certified lower bound on its uplink latency."""
 

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
+from duderan.arrays import Bools
 from duderan.estimate.likely import behind_reports
+from duderan.model.array_input import flattened
 from duderan.model.channel import link_table
 from duderan.model.network import Network
 from duderan.objective.backhaul import relay_times_s
 from duderan.objective.rate import Air
 from duderan.objective.usable import least_signal_w
-from duderan.problem.links import Links, Problem, Uncertainty
-from duderan.problem.slots import Slots, empty_slots
+from duderan.problem.links import NOBODY, Links, Problem, Uncertainty
+from duderan.problem.slots import Grants, Slots, empty_slots, move_together
 from duderan.problem.transmit import device_powers_w, station_powers_w
 
 _TOLERANCE = 1e-9
@@ -51,24 +53,53 @@ def _as_given(network: Network) -> Problem:
     is_tabled = pairs <= _MOST_PAIRS_PER_LINK * len(channel.device)
     table = channel.link_of if is_tabled else np.empty((0, len(network.stations)), np.int32)
     topology = table, channel.first_link, channel.device, channel.station
+    ul_allowed, dl_allowed = allowed_links(network)
+    ul = channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, ul_allowed, devices.input_bits, True, air
+    dl = channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, dl_allowed, devices.output_bits, False, air
     return Problem(
-        ul=Links(
-            *topology, channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, devices.input_bits, True, air
-        ),
-        dl=Links(
-            *topology, channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, devices.output_bits, False, air
-        ),
+        ul=Links._make(topology + ul),
+        dl=Links._make(topology + dl),
         min_power_w=min_power_w,
         max_power_w=max_power_w,
         cpu_cycles=devices.cpu_cycles,
-        cpu_hz=network.stations.cpu_hz,
+        cpu_hz=np.maximum(network.stations.cpu_hz, 1.0),
         relay_s=relay_times_s(devices.output_bits, network.backhaul_bps),
-        uncertainty=Uncertainty(False, air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0),
+        weight=devices.weight,
+        deadline_s=devices.deadline_s,
+        local_s=devices.cpu_cycles / devices.local_cpu_hz,
+        shares_optimally=network.cpu_sharing == "optimal",
+        uncertainty=Uncertainty(False, air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0, 0.0),
     )
+
+
+def allowed_links(network: Network) -> tuple[Bools, Bools]:
+    """`Links.is_allowed` of the uplink and the downlink."""
+    channel, cpu_hz, forbidden = network.channel, network.stations.cpu_hz, network.devices.forbidden_stations
+    is_allowed = np.ones(len(channel.device) + 1, np.bool_)
+    if forbidden is not None:
+        device, station = flattened(forbidden)
+        is_allowed[:-1] = ~np.isin(channel.device * len(cpu_hz) + channel.station, device * len(cpu_hz) + station)
+    if np.count_nonzero(cpu_hz) == len(cpu_hz):
+        return is_allowed, is_allowed
+    return is_allowed & np.append(cpu_hz[channel.station] > 0, True), is_allowed
+
+
+def weighted(problem: Problem) -> Problem:
+    """With each task's radio and backhaul latencies multiplied by its weight. Compute is not linear in that."""
+    ul, dl = (links._replace(bits=links.bits * problem.weight) for links in (problem.ul, problem.dl))
+    return problem._replace(ul=ul, dl=dl, relay_s=problem.relay_s * problem.weight)
 
 
 def free_slots(network: Network) -> Slots:
     return Slots(*empty_slots(len(network.devices), network.stations.max_devices, int(network.radio.subchannels)))
+
+
+def slots_of(network: Network, links: Links, grants: Grants) -> Slots:
+    """From grants that give no device more than one subchannel."""
+    slots, real = free_slots(network), grants.station != NOBODY
+    move_together(links, slots, grants.device[real], grants.station[real], grants.subchannel[real])
+    slots.power_w[grants.device[real]] = grants.power_w[real]
+    return slots
 
 
 def with_link_table(problem: Problem) -> Problem:

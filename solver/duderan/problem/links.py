@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Floats, Ints, LinkTable
+from duderan.arrays import Bools, Floats, Ints, LinkTable
 from duderan.compiler.jit import formula, inline
 from duderan.compiler.lanes import LaneTable
 from duderan.objective.rate import Air
@@ -24,6 +24,7 @@ class Links(NamedTuple):
     unreported_gain: LaneTable
     full_power_w: Floats  # L + 1; what usability is judged at
     default_power_w: Floats  # L + 1; fractional power control, or the station's share for one subchannel
+    is_allowed: Bools  # L + 1; false where the station may not serve the device, though they still interfere
     bits: Floats  # K
     is_uplink: bool
     air: Air
@@ -38,6 +39,7 @@ class Uncertainty(NamedTuple):
     unreported_fade: bool
     link_variance: float  # of the natural logarithm of a link's mean gain
     unreported_variance: float
+    radio_margin: float  # the share by which a radio latency may well exceed the expected one
 
 
 class Problem(NamedTuple):
@@ -46,8 +48,12 @@ class Problem(NamedTuple):
     min_power_w: Floats  # K
     max_power_w: Floats  # K
     cpu_cycles: Floats  # K
-    cpu_hz: Floats  # M
+    cpu_hz: Floats  # M; 1 at a station without a server, none of whose uplinks is allowed
     relay_s: Floats  # K; over the backhaul, if decoupled
+    weight: Floats  # K
+    deadline_s: Floats  # K; NaN if there is none
+    local_s: Floats  # K; on the device's own CPU, or NaN if it has none
+    shares_optimally: bool
     uncertainty: Uncertainty
 
 

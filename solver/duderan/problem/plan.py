@@ -1,15 +1,14 @@
-"""An allocation while it is being made."""
+"""An allocation while it is being made, with one subchannel for each device and direction."""
 
 from typing import NamedTuple
-
-import numpy as np
 
 from duderan.model.allocation import Allocation
 from duderan.model.nodes import Devices
 from duderan.objective.expectation import expect_rates
-from duderan.objective.latency import Outcome, add_up_latency, measure_outcome
+from duderan.objective.latency import Outcome
 from duderan.problem.links import Problem
-from duderan.problem.slots import Slots, copy_of
+from duderan.problem.schedule import Schedule
+from duderan.problem.slots import Slots, copy_of, grants_of
 from duderan.problem.transmit import bounded_power_dbm
 
 
@@ -20,22 +19,20 @@ class Plan(NamedTuple):
     def copy(self) -> "Plan":
         return Plan(copy_of(self.ul), copy_of(self.dl))
 
+    def schedule(self) -> Schedule:
+        return Schedule(grants_of(self.ul), grants_of(self.dl))
+
     def outcome(self, problem: Problem) -> Outcome:
-        if not problem.uncertainty.is_present:
-            return Outcome(*measure_outcome(problem, self.ul, self.dl))
-        sinr, rate_bps = np.zeros((2, 2, len(self.ul.station)))
-        expect_rates(problem.ul, self.ul, problem.uncertainty, sinr[0], rate_bps[0])
-        expect_rates(problem.dl, self.dl, problem.uncertainty, sinr[1], rate_bps[1])
-        return Outcome(sinr, rate_bps, *add_up_latency(problem, self.ul, self.dl, rate_bps))
+        return self.schedule().outcome(problem)
 
     def expected_ul_s(self, problem: Problem) -> float:
         """The outcome's summed uplink latency on an estimate, for half of its cost."""
-        (sinr, rate_bps), served = np.zeros((2, len(self.ul.station))), self.ul.station >= 0
-        expect_rates(problem.ul, self.ul, problem.uncertainty, sinr, rate_bps)
+        rate_bps, served = expect_rates(problem.ul, grants_of(self.ul), problem.uncertainty)[1], self.ul.station >= 0
         return float((problem.ul.bits[served] / rate_bps[served]).sum())
 
-    def allocation(self, devices: Devices) -> Allocation:
-        power_dbm = bounded_power_dbm(self.ul, devices.min_power_dbm, devices.max_power_dbm)
-        return Allocation._unchecked(
-            self.ul.station, self.ul.subchannel, self.dl.station, self.dl.subchannel, power_dbm
-        )
+    def allocation(self, devices: Devices, outcome: Outcome | None = None) -> Allocation:
+        """With the `outcome`, it has the shares of the servers, if those were chosen."""
+        ul, dl = self
+        power_dbm = bounded_power_dbm(ul.station, ul.power_w, devices.min_power_dbm, devices.max_power_dbm)
+        shares = {} if outcome is None else outcome.chosen_shares()
+        return Allocation._unchecked(ul.station, ul.subchannel, dl.station, dl.subchannel, power_dbm, **shares)

@@ -19,6 +19,46 @@ class Slots(NamedTuple):
     room: Ints  # M; how many more devices each station may take
 
 
+class Grants(NamedTuple):
+    """One direction's transmissions, a subchannel each, in order of device and subchannel. They may share slots."""
+
+    device: Ints
+    station: Ints  # NOBODY in an entry that stands for nothing
+    subchannel: Ints
+    power_w: Floats  # on this subchannel
+
+
+def grants_of(slots: Slots) -> Grants:
+    """A view, with an entry for each device."""
+    return Grants(np.arange(len(slots.station)), slots.station, slots.subchannel, slots.power_w)
+
+
+def grants_in(links: Links, holder: Ints, ul_power_w: Floats) -> Grants:
+    """From M x N holders, and each device's power on one subchannel. A downlink's is its station's."""
+    return Grants(*_list_grants(links, holder, ul_power_w))
+
+
+@kernel
+def _list_grants(links: Links, holder: Ints, ul_power_w: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    place = np.zeros(len(ul_power_w) + 2, np.int64)
+    for station in range(holder.shape[0]):
+        for device in holder[station]:
+            place[device + 2] += device != NOBODY
+    for index in range(1, len(place)):
+        place[index] += place[index - 1]
+    count = place[len(place) - 1]
+    columns, power_w = np.empty((3, count), np.int64), np.empty(count)
+    for station in range(holder.shape[0]):
+        for subchannel, device in enumerate(holder[station]):
+            if device != NOBODY:
+                grant, place[device + 1] = place[device + 1], place[device + 1] + 1
+                columns[0, grant], columns[1, grant], columns[2, grant] = device, station, subchannel
+                power_w[grant] = (
+                    ul_power_w[device] if links.is_uplink else links.full_power_w[link_between(links, device, station)]
+                )
+    return columns[0], columns[1], columns[2], power_w
+
+
 @kernel
 def empty_slots(devices: int, max_devices: Ints, subchannels: int) -> tuple[Ints, Ints, Floats, Bools, Ints, Ints]:
     """The fields of `Slots`. Numba returns a plain tuple faster than a named one."""

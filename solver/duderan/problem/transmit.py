@@ -7,7 +7,6 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import inline, kernel
 from duderan.problem.links import NOBODY
-from duderan.problem.slots import Slots
 from duderan.units import NATS_PER_DB
 
 # A link that has gains may lack a path loss. Any loss this large asks for full power, and 0 times it is 0.
@@ -43,12 +42,12 @@ def station_powers_w(station: Ints, max_power_dbm: Floats, subchannels: int) -> 
 
 
 @kernel
-def bounded_power_dbm(slots: Slots, min_power_dbm: Floats, max_power_dbm: Floats) -> Floats:
+def bounded_power_dbm(station: Ints, power_w: Floats, min_power_dbm: Floats, max_power_dbm: Floats) -> Floats:
     """NaN for a device without a slot. A power that is a rounding error from its bound is put on it."""
-    power_dbm = np.full(len(slots.station), np.nan)
+    power_dbm = np.full(len(station), np.nan)
     for device in range(len(power_dbm)):
-        if slots.station[device] != NOBODY:
-            power_dbm[device] = math.log(slots.power_w[device]) / NATS_PER_DB + 30
+        if station[device] != NOBODY:
+            power_dbm[device] = math.log(power_w[device]) / NATS_PER_DB + 30
             if power_dbm[device] > max_power_dbm[device] - _ROUNDING_DB:
                 power_dbm[device] = max_power_dbm[device]
             elif power_dbm[device] < min_power_dbm[device] + _ROUNDING_DB:

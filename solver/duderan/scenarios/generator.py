@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any, get_args
 
 import numpy as np
 
@@ -9,14 +10,15 @@ from duderan.arrays import Floats, Ints
 from duderan.model.channel import Channel, distances_m
 from duderan.model.network import BACKHAUL_BPS, Network
 from duderan.model.nodes import Devices, Stations
-from duderan.model.parameters import Matching, Radio
-from duderan.model.ranges import check_flag, check_number, check_type
+from duderan.model.parameters import CpuSharing, Matching, Radio
+from duderan.model.ranges import check_flag, check_number, check_type, check_word
 from duderan.units import gain_from_loss
 
 _MACROS_PER_KM2 = 5
 _INPUT_BITS = (3e6, 6e6)
 _OUTPUT_PER_INPUT_BIT = 0.2
 _CYCLES_PER_BIT = (330, 960, 1900)
+_PRIORITY_WEIGHT = 8.0
 _PAIRS_PER_BLOCK = 1 << 18
 
 
@@ -26,6 +28,9 @@ class Scenario:
 
     The area defaults to 0.2 km2 for each macro. With `strongest_links`, each device is heard by only that many
     stations, as in measurement reports. `fading` is Rayleigh, independent over subchannels and directions.
+
+    `task_scale` multiplies the tasks' sizes and `cpu_scale` the servers' speeds. A random `deadline_share` of the tasks
+    have `task_deadline_s`, and a random `priority_share` have a weight of 8. Every device has `local_cpu_hz`.
     """
 
     macros: int = 1
@@ -40,14 +45,25 @@ class Scenario:
     radio: Radio = field(default_factory=Radio)
     matching: Matching = field(default_factory=Matching)
     backhaul_bps: float = BACKHAUL_BPS
+    task_scale: float = 1.0
+    cpu_scale: float = 1.0
+    task_deadline_s: float | None = None
+    deadline_share: float = 1.0
+    priority_share: float = 0.0
+    local_cpu_hz: float | None = None
+    cpu_sharing: CpuSharing = "equal"
 
     def __post_init__(self) -> None:
         for name in ("macros", "small_cells", "devices"):
             check_number(f"scenario.{name}", getattr(self, name), whole=True)
         for name in ("shadowing_db", "small_dl_bias_db", "small_ul_bias_db"):
             check_number(f"scenario.{name}", getattr(self, name))
-        if self.area_km2 is not None:
-            check_number("scenario.area_km2", self.area_km2)
+        for name in ("task_scale", "cpu_scale", "deadline_share", "priority_share"):
+            check_number(f"scenario.{name}", getattr(self, name))
+        for name in ("area_km2", "task_deadline_s", "local_cpu_hz"):
+            if getattr(self, name) is not None:
+                check_number(f"scenario.{name}", getattr(self, name))
+        check_word("cpu_sharing", self.cpu_sharing, get_args(CpuSharing))
         if self.strongest_links is not None:
             check_number("scenario.strongest_links", self.strongest_links, whole=True)
         check_number("backhaul_bps", self.backhaul_bps)
@@ -70,15 +86,37 @@ class Scenario:
         device_position_m = device_rng.uniform(0, self.side_m, (self.devices, 2))
         stations = Stations(
             is_macro,
+            cpu_hz=Stations(is_macro).cpu_hz * self.cpu_scale,
             dl_bias_db=np.where(is_macro, 0.0, self.small_dl_bias_db),
             ul_bias_db=np.where(is_macro, 0.0, self.small_ul_bias_db),
             position_m=station_position_m,
         )
-        devices = Devices(**draw_tasks(device_rng, self.devices), position_m=device_position_m)
+        tasks = self._draw_tasks(device_rng, self.devices)
+        devices = Devices(**tasks, local_cpu_hz=self.local_cpu_hz, position_m=device_position_m)
         channel = self._draw_channel(channel_rng, device_position_m, station_position_m)
         return Network(
-            stations, devices, channel, radio=self.radio, matching=self.matching, backhaul_bps=self.backhaul_bps
+            stations,
+            devices,
+            channel,
+            radio=self.radio,
+            matching=self.matching,
+            backhaul_bps=self.backhaul_bps,
+            cpu_sharing=self.cpu_sharing,
         )
+
+    def _draw_tasks(self, rng: np.random.Generator, count: int) -> dict[str, Any]:
+        """As arguments of `Devices`. A property that is not asked for takes no draws from the stream."""
+        input_bits = np.round(rng.uniform(*_INPUT_BITS, count) * self.task_scale)
+        tasks = {
+            "input_bits": input_bits,
+            "output_bits": np.round(input_bits * _OUTPUT_PER_INPUT_BIT),
+            "cpu_cycles": input_bits * rng.choice(_CYCLES_PER_BIT, count),
+        }
+        if self.task_deadline_s is not None:
+            tasks["deadline_s"] = np.where(rng.random(count) < self.deadline_share, self.task_deadline_s, np.nan)
+        if self.priority_share:
+            tasks["weight"] = np.where(rng.random(count) < self.priority_share, _PRIORITY_WEIGHT, 1.0)
+        return tasks
 
     def _draw_channel(self, rng: np.random.Generator, device_m: Floats, station_m: Floats) -> Channel:
         # A block of devices at a time, so that memory follows the links that are kept.
@@ -100,13 +138,3 @@ class Scenario:
         loss_db = np.maximum(self.radio.path_loss_db(distance_m) + shadowing_db, 0)
         heard = np.argsort(loss_db, axis=1)[:, : self.strongest_links].copy()
         return heard, np.take_along_axis(loss_db, heard, axis=1)
-
-
-def draw_tasks(rng: np.random.Generator, count: int) -> dict[str, Floats]:
-    """Tasks from Table III, as arguments of `Devices`."""
-    input_bits = np.round(rng.uniform(*_INPUT_BITS, count))
-    return {
-        "input_bits": input_bits,
-        "output_bits": np.round(input_bits * _OUTPUT_PER_INPUT_BIT),
-        "cpu_cycles": input_bits * rng.choice(_CYCLES_PER_BIT, count),
-    }

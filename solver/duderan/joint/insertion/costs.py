@@ -39,7 +39,7 @@ def insertion_costs(tables: Tables, groups: Groups, link: int, start: int) -> tu
         cost, power, scale = _uplink_costs(tables, groups, link, start)
     else:
         cost, power, scale = _downlink_costs(tables, links, link, start), fill(1.0), fill(1.0)
-    is_free = load(tables.slots, links.station[link], TAKEN) < 1
+    is_free = load(tables.slots, links.station[link], TAKEN) < 1.0 * links.is_allowed[link]  # so never, if it is not
     is_open = is_free & lanes_usable(links.air, load(tables.snr, link, start))
     return where(is_open & (cost < math.inf), cost, math.inf), power, scale
 

@@ -13,7 +13,7 @@ from duderan.compiler.lanes import WIDTH, LaneTable, new_table
 from duderan.joint import tuning
 from duderan.problem.links import Links
 
-_LEAST_SNR, _MOST_SNR = 1e-21, 1e15
+_LEAST_SNR, MOST_SNR = 1e-21, 1e15
 
 # The fields of a row of `slots`, of `layers`, and the rows of `by_group`. All but INTERFERENCE are 0 without a member.
 TAKEN, INTERFERENCE, SQUARES, _SLOT_END = range(0, 4 * WIDTH, WIDTH)
@@ -50,7 +50,7 @@ def new_tables(links: Links, unit_s: float) -> Tables:
     most_ranks = min(devices, stations) if len(links.unreported_gain) else tuning.MOST_RANKS
     spare_rows = WIDTH * most_ranks
     snr = new_table(len(links.gain) + spare_rows, links.gain.shape[1])
-    _fill_snr(links, snr)
+    fill_snr(links, snr)
     unreported_snr = _unreported_snr(links)
     return Tables(
         snr,
@@ -77,13 +77,14 @@ def _unreported_snr(links: Links) -> LaneTable:
     per_gain[links.device if links.is_uplink else links.station] = links.full_power_w[:-1] / links.air.noise_w
     snr = new_table(*gain.shape)
     np.multiply(gain, per_gain[:, None] if links.is_uplink else per_gain, out=snr)
-    return np.minimum(snr, _MOST_SNR, out=snr)
+    return np.minimum(snr, MOST_SNR, out=snr)
 
 
 @kernel
-def _fill_snr(links: Links, snr: LaneTable) -> None:
+def fill_snr(links: Links, snr: LaneTable) -> None:
+    """Each link's, at full power, on as many subchannels as the table has room for."""
     for link in range(len(links.device)):
         per_gain = links.full_power_w[link] / links.air.noise_w
-        for subchannel in range(links.gain.shape[1]):
+        for subchannel in range(min(links.gain.shape[1], snr.shape[1])):
             value = links.gain[link, subchannel] * per_gain
-            snr[link, subchannel] = min(value, _MOST_SNR) if value > _LEAST_SNR else 0.0
+            snr[link, subchannel] = min(value, MOST_SNR) if value > _LEAST_SNR else 0.0

@@ -1,0 +1,188 @@
+"""A bearer chooses its subchannels anew: the best offers first, free or another's, while they lower the objective."""
+
+import math
+from typing import NamedTuple
+
+from duderan.compiler.fast_math import fast_log1p, lesser
+from duderan.compiler.jit import inline, shared
+from duderan.compiler.lanes import WIDTH, fill, first_set, least, load, store, total, where
+from duderan.joint.draws import lanes_gumbel
+from duderan.joint.general.harm import note_price
+from duderan.joint.general.journal import edit_bearer, write
+from duderan.joint.general.offers import COST, GAIN, OWN_HARM, POWER, RANK, WANTED, make_offers, offer_row
+from duderan.joint.general.spectrum import allowed_power, hold, release, set_power, update_rates
+from duderan.joint.general.state import DOWNLINK, HARM, HOLDER, NATS, State, any_of, holder_at, read, row_of
+from duderan.problem.links import NOBODY
+
+
+class Bid(NamedTuple):
+    bearer: int
+    first_window: int  # it keeps what it holds outside these
+    end_window: int
+    rest_nats: float  # see `make_offers`
+    perturbation_s: float  # the scale of the random term in each offer's rank
+    eagerness: float  # a factor on its own gains, so that it sometimes takes more or less
+    bits: int  # random
+
+
+class _Basket(NamedTuple):
+    """What a bearer has chosen so far, at the power that it has now."""
+
+    subchannels: int
+    nats: float
+    harm: float
+
+
+@shared
+def place_bid(state: State, bid: Bid) -> bool:
+    """Return whether it has any subchannel afterwards."""
+    update_rates(state)
+    held, basket = state.bearers[bid.bearer], _kept(state, bid)
+    for window in range(bid.first_window, bid.end_window):
+        perturbation = lanes_gumbel(bid.bits + window * WIDTH) * (bid.perturbation_s / state.unit_s)
+        make_offers(state, bid.bearer, window, bid.rest_nats, perturbation)
+    last = _choose(state, bid, basket)
+    if last != NOBODY or basket.subchannels:
+        _take(state, bid, last)
+    return bool(held["count"] > 0)
+
+
+@inline
+def _kept(state: State, bid: Bid) -> _Basket:
+    held, count, nats = state.bearers[bid.bearer], fill(0.0), fill(0.0)
+    for window in range(bid.first_window, bid.end_window):
+        row = row_of(state, held["cell"], window)
+        is_its = read(state, row + HOLDER) == bid.bearer
+        count, nats = count + where(is_its, 1.0, 0.0), nats + where(is_its, read(state, row + NATS), 0.0)
+    kept = held["count"] - int(total(count))
+    return _Basket(kept, max(held["nats"] - total(nats), 1e-30) if kept else 0.0, 0.0)
+
+
+@inline
+def _choose(state: State, bid: Bid, basket: _Basket) -> int:
+    """Mark the WANTED subchannels, and return the last of them."""
+    transfer, cell = state.transfers[bid.bearer], state.bearers[bid.bearer]["cell"]
+    member, low, high, last = state.cells[cell]["first"], NOBODY, NOBODY, NOBODY
+    while member != NOBODY:
+        state.transfers[member]["left"] = state.bearers[member]["count"]
+        state.transfers[member]["left_nats"] = state.bearers[member]["nats"]
+        member = state.bearers[member]["next"]
+    cost = _basket_cost(state, bid, basket) if basket.subchannels else math.inf
+    while basket.subchannels < transfer["most_subchannels"]:
+        if transfer["is_contiguous"] and last != NOBODY:
+            subchannel = low - 1 if _rank(state, low - 1) < _rank(state, high + 1) else high + 1
+        else:
+            subchannel = _best_offer(state, bid)
+        if _rank(state, subchannel) == math.inf:
+            break
+        offer, lane = offer_row(state, subchannel // WIDTH), subchannel % WIDTH
+        state.scratch[offer + RANK, lane], rival = math.inf, holder_at(state, cell, subchannel)
+        loss = 0.0
+        if rival != NOBODY and rival != bid.bearer:
+            loss = _rival_loss(state, rival, subchannel)
+            if loss == math.inf:
+                continue
+        harm = state.scratch[offer + OWN_HARM, lane]
+        fuller = _Basket(basket.subchannels + 1, basket.nats + state.scratch[offer + GAIN, lane], basket.harm + harm)
+        fuller_cost = _basket_cost(state, bid, fuller)
+        if not fuller_cost + loss + state.scratch[offer + COST, lane] - harm < cost:
+            if transfer["is_contiguous"]:
+                continue
+            break
+        state.scratch[offer + WANTED, lane] = 1
+        low, high = (subchannel, subchannel) if last == NOBODY else (min(low, subchannel), max(high, subchannel))
+        basket, cost, last = fuller, fuller_cost, subchannel
+        if rival != NOBODY and rival != bid.bearer:
+            _raise_rivals_offers(state, bid, rival, subchannel)
+    return last
+
+
+@inline
+def _basket_cost(state: State, bid: Bid, basket: _Basket) -> float:
+    """An uplink's total power is bounded, so more subchannels may mean less on each."""
+    transfer, nats, harm, count = state.transfers[bid.bearer], basket.nats, basket.harm, basket.subchannels
+    power = state.bearers[bid.bearer]["power"] * count
+    if not bid.bearer & DOWNLINK and transfer["most_subchannels"] > 1 and not transfer["least_power"] <= power <= 1:
+        factor = min(max(power, transfer["least_power"]), 1.0) / power
+        nats, harm = count * fast_log1p(math.expm1(nats / count) * factor), harm * math.sqrt(factor)
+    return float(bid.eagerness * transfer["price"] * transfer["work"] / (state.unit_s * nats) + harm)
+
+
+@inline
+def _rank(state: State, subchannel: int) -> float:
+    if not 0 <= subchannel < state.subchannels:
+        return math.inf
+    return float(state.scratch[offer_row(state, subchannel // WIDTH) + RANK, subchannel % WIDTH])
+
+
+@inline
+def _best_offer(state: State, bid: Bid) -> int:
+    ranks = fill(math.inf)
+    for window in range(bid.first_window, bid.end_window):
+        ranks = lesser(load(state.scratch, offer_row(state, window) + RANK, 0), ranks)
+    best = least(ranks)
+    for window in range(bid.first_window, bid.end_window):
+        lane = first_set(load(state.scratch, offer_row(state, window) + RANK, 0) == best)
+        if lane < WIDTH:
+            return window * WIDTH + lane
+    return NOBODY
+
+
+@inline
+def _rival_loss(state: State, rival: int, subchannel: int) -> float:
+    """Infinite if the holder may not lose this subchannel: it is locked, or its last, or inside its contiguous run."""
+    transfer, cell = state.transfers[rival], state.bearers[rival]["cell"]
+    left_nats = transfer["left_nats"] - state.slots[row_of(state, cell, subchannel // WIDTH) + NATS, subchannel % WIDTH]
+    if transfer["is_locked"] or transfer["left"] == 1 or left_nats <= 0:
+        return math.inf
+    if transfer["is_contiguous"] and _keeps(state, rival, subchannel - 1) and _keeps(state, rival, subchannel + 1):
+        return math.inf
+    return float(transfer["price"] * transfer["work"] / state.unit_s * (1 / left_nats - 1 / transfer["left_nats"]))
+
+
+@inline
+def _keeps(state: State, rival: int, subchannel: int) -> bool:
+    if holder_at(state, state.bearers[rival]["cell"], subchannel) != rival:
+        return False
+    return bool(state.scratch[offer_row(state, subchannel // WIDTH) + WANTED, subchannel % WIDTH] == 0)
+
+
+@inline
+def _raise_rivals_offers(state: State, bid: Bid, rival: int, subchannel: int) -> None:
+    """With one subchannel fewer, each of its others is worth more to it."""
+    transfer, cell = state.transfers[rival], state.bearers[rival]["cell"]
+    before = transfer["left_nats"]
+    transfer["left"] -= 1
+    transfer["left_nats"] -= state.slots[row_of(state, cell, subchannel // WIDTH) + NATS, subchannel % WIDTH]
+    rise = transfer["price"] * transfer["work"] / state.unit_s * (1 / transfer["left_nats"] ** 2 - 1 / before**2)
+    for window in range(bid.first_window, bid.end_window):
+        row, ranks = row_of(state, cell, window), offer_row(state, window) + RANK
+        dearer = where(read(state, row + HOLDER) == rival, min(rise, 1e30) * read(state, row + NATS), 0.0)
+        store(state.scratch, ranks, 0, load(state.scratch, ranks, 0) + dearer)
+
+
+@inline
+def _take(state: State, bid: Bid, last: int) -> None:
+    bearer, held = bid.bearer, state.bearers[bid.bearer]
+    cell, has_changed = held["cell"], False
+    if state.transfers[bearer]["most_subchannels"] == 1 and holder_at(state, cell, last) != bearer and last != NOBODY:
+        release(state, bearer)
+        if not cell & DOWNLINK:
+            power = state.scratch[offer_row(state, last // WIDTH) + POWER, last % WIDTH]
+            edit_bearer(state, bearer)["power"] = allowed_power(state, bearer, power + 0.0)
+    for window in range(bid.first_window, bid.end_window):
+        row, offer = row_of(state, cell, window), offer_row(state, window)
+        wanted = load(state.scratch, offer + WANTED, 0)
+        if any_of(where(read(state, row + HOLDER) == bearer, 1 - wanted, wanted) > 0):
+            hold(state, bearer, window, wanted)
+            has_changed = True
+        harm = where(wanted > 0, load(state.scratch, offer + OWN_HARM, 0), read(state, row + HARM))
+        write(state, row + HARM, harm)
+    if has_changed:
+        member = NOBODY if cell & DOWNLINK else state.cells[cell]["first"]
+        while member != NOBODY:
+            if allowed_power(state, member, state.bearers[member]["power"]) != state.bearers[member]["power"]:
+                set_power(state, member, state.bearers[member]["power"])
+            member = state.bearers[member]["next"]
+        update_rates(state)
+        note_price(state, bearer)

@@ -1,0 +1,48 @@
+"""An uplink changes its power, towards where its own gain and its victims' loss balance."""
+
+import math
+
+from duderan.compiler.jit import inline, shared
+from duderan.compiler.lanes import fill, total, where
+from duderan.joint import tuning
+from duderan.joint.draws import random_bits, uniform
+from duderan.joint.general.harm import added_cost, list_victims
+from duderan.joint.general.moves.turn import Turn
+from duderan.joint.general.spectrum import set_power, update_rates
+from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, read, row_of
+from duderan.objective.rate import lanes_fine_nats
+
+_PROBE = 0.02  # the relative rise in power over which slopes are taken
+
+
+@inline
+def draft(state: State, bearer: int, turn: Turn) -> bool:
+    """Some steps are blind, since no slope shows where a deadline is about to be met or missed."""
+    bits = random_bits(turn.counter)
+    if uniform(bits, 0) < tuning.BLIND_STEP_SHARE:
+        step = tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3
+    else:
+        step = balancing_step(state, bearer) * tuning.STEP_SPREAD ** (uniform(bits, 1) - 0.4)
+    set_power(state, bearer, state.bearers[bearer]["power"] * math.exp(step))
+    return True
+
+
+@shared
+def balancing_step(state: State, bearer: int) -> float:
+    """The log of the ratio of the two slopes. That ratio goes roughly as one over the power."""
+    update_rates(state)
+    held, transfer, gain, loss = state.bearers[bearer], state.transfers[bearer], fill(0.0), fill(0.0)
+    for window in range(state.windows):
+        row = row_of(state, held["cell"], window)
+        is_its = read(state, row + HOLDER) == bearer
+        if any_of(is_its):
+            louder = lanes_fine_nats(state.ul_air, read(state, row + SIGNAL) * (1 + _PROBE) / read(state, row + FLOOR))
+            gain += where(is_its, louder - read(state, row + NATS), 0.0)
+            victims = list_victims(state, bearer, held["cell"], window)
+            rise = where(is_its, held["power"] * _PROBE, 0.0)
+            loss += where(is_its, added_cost(state, victims, held["cell"], window, rise), 0.0)
+    gain_s = transfer["price"] * transfer["work"] * total(gain) / held["nats"] ** 2
+    loss_s = total(loss) * state.unit_s
+    if not (gain_s > 0 and loss_s > 0):
+        return tuning.MOST_LOG_STEP if gain_s > 0 else -tuning.MOST_LOG_STEP
+    return min(max(math.log(gain_s / loss_s), -tuning.MOST_LOG_STEP), tuning.MOST_LOG_STEP)

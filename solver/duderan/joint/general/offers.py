@@ -1,0 +1,81 @@
+"""What each subchannel of its cell would give a bearer, and what taking it would cost the others."""
+
+import math
+
+from duderan.compiler.fast_math import greater, lesser
+from duderan.compiler.jit import inline
+from duderan.compiler.lanes import WIDTH, Lanes, fill, lane_numbers, load, sqrt, store, where
+from duderan.joint import tuning
+from duderan.joint.general.harm import LISTED, added_cost, downlink_floor, list_victims
+from duderan.joint.general.state import (
+    DOWNLINK,
+    FLOOR,
+    HARM,
+    HOLDER,
+    NATS,
+    REST,
+    SIGNAL,
+    WORK,
+    State,
+    air_of,
+    read,
+    row_of,
+    snr_of,
+)
+from duderan.objective.rate import lanes_fine_nats
+from duderan.objective.usable import lanes_usable
+from duderan.problem.links import NOBODY
+
+# Each window's rows, at the end of the scratch table. RANK is infinite for a subchannel that is not offered.
+GAIN, OWN_HARM, COST, POWER, RANK, WANTED, OFFER_FIELDS = range(7)
+
+
+@inline
+def offer_row(state: State, window: int) -> int:
+    return len(state.scratch) - (window + 1) * OFFER_FIELDS
+
+
+@inline
+def make_offers(state: State, bearer: int, window: int, rest_nats: float, perturbation: Lanes) -> None:
+    """`rest_nats` is a guess at what its other subchannels will sum to. COST leaves out a holder's own loss."""
+    held, transfer, air = state.bearers[bearer], state.transfers[bearer], air_of(state, bearer)
+    cell, offer = held["cell"], offer_row(state, window)
+    row, victims = row_of(state, cell, window), list_victims(state, bearer, cell, window)
+    holder, snr = read(state, row + HOLDER), snr_of(state, state.pairs[held["pair"]], window)
+    is_its, power = holder == bearer, fill(held["power"])
+    if cell & DOWNLINK:
+        # The station sends alike to whomever it sends, so a slot that is on stays as harmful as it is.
+        floor, sign = downlink_floor(state, bearer, cell, window), where(holder > NOBODY, -1.0, 1.0)
+        harm = sign * added_cost(state, victims, cell, window, sign)
+        cost = where(is_its, harm, where(holder > NOBODY, 0.0, harm))
+    else:
+        floor, sign = read(state, row + FLOOR), where(is_its, -1.0, 1.0)
+        if transfer["most_subchannels"] == 1:
+            alone = _lone_power(state, victims, window, floor * air.snr_gap / snr)
+            power = where(is_its, power, greater(alone, transfer["least_power"]))
+        harm = sign * added_cost(state, victims, cell, window, sign * power)
+        cost = harm - where(is_its, 0.0, read(state, row + HARM))
+    gain = lanes_fine_nats(air, snr * power / (floor * air.snr_gap))
+    nats, rest = read(state, row + NATS), read(state, row + REST)
+    loss = where(holder > NOBODY, read(state, row + WORK) * nats / (rest * (rest + nats)), 0.0)
+    work = transfer["price"] * transfer["work"] / state.unit_s
+    rank = cost + where(is_its, 0.0, loss) + work / (rest_nats + gain) + perturbation
+    is_offered = lanes_usable(air, snr) & (lane_numbers() < state.subchannels - window * WIDTH) & (rank < math.inf)
+    store(state.scratch, offer + GAIN, 0, gain)
+    store(state.scratch, offer + OWN_HARM, 0, harm)
+    store(state.scratch, offer + COST, 0, cost)
+    store(state.scratch, offer + POWER, 0, power)
+    store(state.scratch, offer + RANK, 0, where(is_offered, rank, math.inf))
+    store(state.scratch, offer + WANTED, 0, 0.0)
+
+
+@inline
+def _lone_power(state: State, victims: int, window: int, inverse_sinr: Lanes) -> Lanes:
+    """The best power for each subchannel alone, as in `insertion.costs`, from the inverse SINR at full power."""
+    harm, crowding = fill(1e-20), fill(1e-20)
+    for place in range(victims):
+        row = row_of(state, state.victims[LISTED, place], window)
+        exposure = where(read(state, row + HOLDER) > NOBODY, load(state.scratch, place, 0), 0.0)
+        harm += exposure / (read(state, row + SIGNAL) + 1e-20)
+        crowding += exposure / read(state, row + FLOOR)
+    return lesser(greater(sqrt(inverse_sinr / harm), tuning.CROWDING / crowding), 1.0)

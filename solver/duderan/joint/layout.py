@@ -1,0 +1,84 @@
+"""The first part of a general search: the slot search lays out stations, groups and powers, far faster than bids can.
+
+It sees a wide carrier as `blocks`, a deadline as a higher weight, and coupling as a slow backhaul.
+"""
+
+import numpy as np
+
+from duderan.arrays import Floats
+from duderan.joint import tuning
+from duderan.joint.annealer import start_from
+from duderan.joint.blocks import block_edges, in_blocks, plan_in_blocks, spread_over_blocks
+from duderan.joint.budget import Allowance, SearchOptions
+from duderan.joint.candidates import Candidate, with_optimal_powers
+from duderan.joint.coupling import couple
+from duderan.joint.regions import search_slots
+from duderan.joint.rules import Rules
+from duderan.joint.start import Opening
+from duderan.model.solution import Stopwatch
+from duderan.problem.build import slots_of
+from duderan.problem.links import NOBODY, Problem
+from duderan.problem.plan import Plan
+from duderan.problem.schedule import Schedule
+
+
+def lay_out(
+    opening: Opening, rules: Rules, start: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+) -> tuple[Schedule, int]:
+    """Return the start itself where a layout cannot help. Also return the rounds that were made."""
+    problem, edges, schedule = rules.problem, block_edges(rules), start.plan.schedule()
+    plan: Plan | None
+    if not rules.is_wide:
+        plan = Plan(
+            slots_of(opening.network, problem.ul, schedule.ul), slots_of(opening.network, problem.dl, schedule.dl)
+        )
+        plan.ul.locked[:], plan.dl.locked[:] = rules.is_locked
+    elif rules.is_locked.any():
+        plan = None
+    else:
+        problem = in_blocks(problem, edges, rules.is_flat)
+        plan = plan_in_blocks(opening.association, problem, rules.room, start.outcome.station)
+    if plan is None:
+        return schedule, 0
+    plan, rounds = _search(opening, problem, plan, options, allowance, watch)
+    if options.coupled:
+        couple(opening.association, problem, plan, rules.is_coupled)
+        if ((plan.ul.station == NOBODY) != (start.outcome.station[0] == NOBODY)).any():
+            return schedule, rounds
+    return spread_over_blocks(rules, plan, edges) if rules.is_wide else plan.schedule(), rounds
+
+
+def _search(
+    opening: Opening, problem: Problem, plan: Plan, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+) -> tuple[Plan, int]:
+    """With deadlines, in several passes, between which the weights of late tasks rise."""
+    deadline_s, urgency, done = problem.deadline_s, np.ones(len(problem.weight)), 0
+    problem = problem._replace(deadline_s=np.full_like(deadline_s, np.nan))
+    latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.latency_s.sum(axis=0)
+    relay_s = problem.relay_s + options.coupled * tuning.COUPLING_RELAY * latency_s.mean()
+    size = allowance.size(watch) / len(urgency)
+    passes = int(
+        min(max(size / tuning.ROUNDS_PER_DEVICE_AND_PASS, 1), tuning.MOST_PASSES if (deadline_s > 0).any() else 1)
+    )
+    for number in range(passes):
+        urgency = _updated(urgency, latency_s / deadline_s)
+        urgent = problem._replace(weight=problem.weight * urgency)
+        outcome = plan.outcome(urgent)
+        start = start_from(opening.network, urgent._replace(relay_s=relay_s), plan, outcome, options.handover_cost_s)
+        share = Allowance(allowance.rounds - done, allowance.end_ms).share(1 / (passes - number), watch)
+        found, rounds = search_slots(
+            start._replace(is_warm=number > 0), share, options.seed + number, watch, opening.spa_ms
+        )
+        plan, done = found or plan, done + rounds
+        if number + 1 < passes:
+            latency_s = plan.outcome(urgent).latency_s.sum(axis=0)
+    return plan, done
+
+
+def _updated(urgency: Floats, lateness: Floats) -> Floats:
+    """From each latency over its deadline. A task that would need more than the most is left to the general search."""
+    raised = urgency * np.minimum(
+        np.nan_to_num(lateness * tuning.URGENT_HEADROOM) ** tuning.URGENCY_POWER, tuning.MOST_URGENCY_STEP
+    )
+    is_hopeless = (raised > tuning.MOST_URGENCY) & (lateness > tuning.HOPELESS_LATENESS)
+    return np.where(is_hopeless, 1.0, raised.clip(1, tuning.MOST_URGENCY))

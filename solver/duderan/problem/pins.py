@@ -1,0 +1,42 @@
+"""Keeping a device at one station, whatever its subchannels, by allowing it no other link."""
+
+import numpy as np
+
+from duderan.arrays import Bools, Ints
+from duderan.model.network import Network
+from duderan.objective.usable import is_usable
+from duderan.problem.links import NOBODY, Links, Problem
+from duderan.problem.running import held_station, knows_only_station
+
+
+def usable_links(links: Links) -> Bools:
+    """L + 1: whether any of its subchannels is."""
+    usable: Bools = is_usable(links, np.arange(len(links.gain)), links.gain.argmax(axis=1))
+    return usable
+
+
+def can_stay(links: Links, station: Ints) -> Bools:
+    """For each device, whether it has a usable slot at this station."""
+    found = np.zeros(len(station), np.bool_)
+    found[links.device[usable_links(links)[:-1] & (links.station == station[links.device])]] = True
+    return found
+
+
+def pinned_to(links: Links, station: Ints) -> Links:
+    """Devices whose station is NOBODY stay free."""
+    wanted = station[links.device]
+    return links._replace(is_allowed=links.is_allowed & np.append((wanted == NOBODY) | (wanted == links.station), True))
+
+
+def with_station_locks(network: Network, problem: Problem) -> tuple[Problem, Bools]:
+    """A lock that names no subchannel holds the station alone. Also return the devices that have such a lock."""
+    current, locked, is_pinned = network.current, network.locked, np.zeros(len(network.devices), np.bool_)
+    if current is None or locked is None or not locked.any():
+        return problem, is_pinned
+    both = [problem.ul, problem.dl]
+    for direction, links in enumerate(both):
+        if (pins := locked & knows_only_station(links, current)).any():
+            pins &= can_stay(links, held_station(links, current))
+            both[direction] = pinned_to(links, np.where(pins, held_station(links, current), NOBODY))
+            is_pinned |= pins
+    return problem._replace(ul=both[0], dl=both[1]), is_pinned
