@@ -51,6 +51,9 @@ class Generate(Strict):
     small_cells: Annotated[int, Within(Range(0, 200))] = 10
     subchannels: Annotated[int, Within(Range(1, 100))] = 25
     seed: Annotated[int, within("seed")] = 0
+    max_subchannels: Annotated[int, within("radio.max_subchannels")] = 1
+    task_deadline_s: Annotated[float, within("scenario.task_deadline_s")] | None = None
+    local_cpu_ghz: Annotated[float, Within(Range(0.001, 1000))] | None = None
 
 
 Order = DecisionOptions | Evaluate | Normalise | Measure | Generate
@@ -186,6 +189,8 @@ def _generate(order: Generate) -> bytes:
         devices=order.devices,
         fading=stations <= _MOST_FADING_STATIONS,
         strongest_links=9 if stations > _MOST_FADING_STATIONS and size > _MOST_DENSE_GAINS else None,
-        radio=duderan.Radio(subchannels=order.subchannels),
+        radio=duderan.Radio(subchannels=order.subchannels, max_subchannels=order.max_subchannels),
+        task_deadline_s=order.task_deadline_s,
+        local_cpu_hz=order.local_cpu_ghz and order.local_cpu_ghz * 1e9,
     )
     return to_json(snapshot_document(scenario.generate(order.seed), gain_dtype=np.float32))

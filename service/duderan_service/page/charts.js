@@ -1,8 +1,8 @@
 // The latency bars and the subchannel grids.
 
-import { cut, figure, html, svg, tooltip } from "./dom.js";
+import { cut, figure, html, nameSubchannels, runsOf, svg, tooltip } from "./dom.js";
 
-const PARTS = { ul: "uplink", compute: "compute", backhaul: "backhaul", dl: "downlink" };
+const PARTS = { ul: "uplink", compute: "compute", backhaul: "backhaul", dl: "downlink", local: "local" };
 const CELL = 10;
 const ROW = 14;
 const LABEL = 42;
@@ -19,6 +19,8 @@ export function drawLatency(container, decisions, outcomes, shown) {
     const { summary, solver, unserved } = decision;
     const facts = [
       `${summary.decoupled} decoupled`,
+      summary.local && `${summary.local} local`,
+      summary.missed_deadlines && `${summary.missed_deadlines} late`,
       unserved.length && `${unserved.length} not served`,
       summary.handovers && `${summary.handovers} handovers`,
       `solved in ${figure(solver.elapsed_ms)} ms`,
@@ -44,7 +46,8 @@ function barRow(kind, { summary: { latency_s } }, longest, bars) {
 const wholeBar = ({ total }, longest) => sized(html("div", { class: "whole" }), total / longest);
 
 function partBars(latency_s, longest) {
-  const parts = Object.entries(PARTS).map(([part, name]) => {
+  const shown = Object.entries(PARTS).filter(([part]) => part !== "local" || latency_s.local);
+  const parts = shown.map(([part, name]) => {
     const seconds = latency_s[part];
     const label = seconds / longest > 0.08 ? figure(seconds) : "";
     const bar = html("span", { class: `part-${part}`, title: `${name}: ${figure(seconds)} s` }, label);
@@ -65,6 +68,16 @@ export function drawGrids(container, snapshot, decision) {
   container.replaceChildren(...grids);
 }
 
+// Local devices hold no subchannel, so they stand under the grids.
+export function drawLocal(container, decision) {
+  const rows = decision?.local ?? [];
+  const marks = rows.map(({ device, late, latency_s }) => {
+    const title = `${figure(latency_s.total)} s${late ? ", late" : ""}`;
+    return html("span", { class: late ? "local late" : "local", title }, cut(device, 12));
+  });
+  container.replaceChildren(...(rows.length ? ["Local: ", ...marks] : []));
+}
+
 function grid({ base_stations: stations, radio }, assignments, way) {
   const subchannels = radio?.subchannels ?? 25;
   const width = Math.max(subchannels, 25) * CELL;
@@ -74,13 +87,17 @@ function grid({ base_stations: stations, radio }, assignments, way) {
     svg("text", { x: -3, y: top.get(id) + 10, "text-anchor": "end" }, cut(id, 7), tooltip(id)),
     svg("rect", { class: "free", y: top.get(id), width, height: ROW - 1 }),
   ]);
-  const slots = assignments.flatMap((row) => {
-    const { bs, subchannel, sinr_db } = row[way];
-    const [x, y] = [subchannel * cell, top.get(bs)];
+  const slots = assignments.map((row) => {
+    const { bs, subchannels: held, sinr_db } = row[way];
+    const y = top.get(bs);
     const opacity = 0.25 + 0.75 * Math.min(Math.max(sinr_db / DARKEST_SINR_DB, 0), 1);
-    const words = `${row.device}: ${bs}, subchannel ${subchannel}, SINR ${sinr_db.toFixed(1)} dB`;
-    const slot = svg("rect", { class: way, x, y, width: cell - 1, height: ROW - 1, opacity }, tooltip(words));
-    return row.decoupled ? [slot, svg("circle", { cx: x + (cell - 1) / 2, cy: y + (ROW - 1) / 2, r: 2 })] : slot;
+    const words = `${row.device}: ${bs}, ${nameSubchannels(held)}, SINR ${sinr_db.toFixed(1)} dB`;
+    const blocks = runsOf(held).flatMap(([first, last]) => {
+      const [x, size] = [first * cell, (last - first + 1) * cell - 1];
+      const block = svg("rect", { class: way, x, y, width: size, height: ROW - 1, "fill-opacity": opacity });
+      return row.decoupled ? [block, svg("circle", { cx: x + size / 2, cy: y + (ROW - 1) / 2, r: 2 })] : block;
+    });
+    return svg("g", { class: row.late ? "held late" : "held" }, blocks, tooltip(row.late ? `${words}, late` : words));
   });
   const bottom = stations.length * ROW;
   const ticks = [...new Set([0, Math.floor((subchannels - 1) / 2), subchannels - 1])].map((subchannel) =>

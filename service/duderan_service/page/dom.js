@@ -16,6 +16,21 @@ export const byId = (id) => document.getElementById(id);
 export const figure = (value) =>
   value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 
+// Ascending subchannels as runs of adjacent ones, each a first and a last.
+export function runsOf(subchannels) {
+  const runs = [];
+  for (const subchannel of subchannels) {
+    if (runs.at(-1)?.[1] === subchannel - 1) runs.at(-1)[1] = subchannel;
+    else runs.push([subchannel, subchannel]);
+  }
+  return runs;
+}
+
+export function nameSubchannels(subchannels) {
+  const runs = runsOf(subchannels).map(([first, last]) => (first === last ? first : `${first}–${last}`));
+  return `${subchannels.length > 1 ? "subchannels" : "subchannel"} ${runs.join(", ")}`;
+}
+
 export function cut(id, length) {
   const characters = [...String(id)];
   return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : String(id);

@@ -1,7 +1,7 @@
 // The page's state, and what each control does to it.
 
 import * as api from "./api.js";
-import { drawGrids, drawLatency } from "./charts.js";
+import { drawGrids, drawLatency, drawLocal } from "./charts.js";
 import { byId, cut, html } from "./dom.js";
 import { drawMap } from "./map.js";
 import { Motion, hasPositions } from "./motion.js";
@@ -108,9 +108,12 @@ function showWarnings() {
 
 function withCurrent(snapshot, decision) {
   const rows = new Map(decision?.assignments.map((row) => [row.device, row]));
+  const locals = new Set(decision?.local.map((row) => row.device));
   const devices = snapshot.devices.map((device) => {
-    const row = rows.get(device.id);
-    return row ? { ...device, current: { ul: row.ul, dl: row.dl, locked: device.current?.locked } } : device;
+    if (locals.has(device.id)) return { ...device, current: undefined };
+    if (!rows.has(device.id)) return device;
+    const { ul, dl, cpu_hz } = rows.get(device.id);
+    return { ...device, current: { ul, dl, cpu_hz, locked: device.current?.locked } };
   });
   return { ...snapshot, devices };
 }
@@ -144,6 +147,7 @@ function draw() {
   drawShownMap();
   drawLatency(byId("latency"), state.decisions, state.outcomes, shown);
   drawGrids(byId("grids"), state.snapshot, state.decisions.get(shown));
+  drawLocal(byId("off-grid"), state.decisions.get(shown));
   showWarnings();
   showStatus();
 }

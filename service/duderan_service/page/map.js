@@ -1,6 +1,6 @@
 // The map: stations, devices, and a line for each direction.
 
-import { cut, figure, svg, tooltip } from "./dom.js";
+import { cut, figure, nameSubchannels, svg, tooltip } from "./dom.js";
 import { bounds, hasPositions } from "./motion.js";
 
 const SIZE = 640;
@@ -12,6 +12,9 @@ export function drawMap(map, snapshot, decision, positions) {
   const { base_stations: stations, devices } = snapshot;
   const rows = new Map(decision?.assignments.map((row) => [row.device, row]));
   const reasons = new Map(decision?.unserved.map((row) => [row.device, row.reason]));
+  const locals = new Map(decision?.local.map((row) => [row.device, row]));
+  const everyone = [...rows.values(), ...locals.values(), ...(decision?.unserved ?? [])];
+  const late = new Set(everyone.filter((row) => row.late).map((row) => row.device));
   const layout = hasPositions(snapshot) ? toScale(snapshot, positions) : schematic(snapshot, rows);
   const stationAt = new Map(stations.map((station, index) => [station.id, layout.stations[index]]));
   const size = Math.min(1, Math.max(Math.sqrt(80 / devices.length), 0.5));
@@ -22,11 +25,17 @@ export function drawMap(map, snapshot, decision, positions) {
       const [[x1, y1], [x2, y2]] = [layout.devices[index], stationAt.get(rows.get(device.id)[way].bs)];
       return svg("line", { class: way, x1, y1, x2, y2 });
     });
-  const deviceMarks = devices.map((device, index) => {
+  const deviceMarks = devices.flatMap((device, index) => {
     const row = rows.get(device.id);
     const [cx, cy] = layout.devices[index];
-    const kind = row?.decoupled ? "decoupled" : reasons.has(device.id) ? "unserved" : "device";
-    return svg("circle", { class: kind, cx, cy, r: 4.5 * size }, tooltip(describe(device, row, reasons)));
+    const own = locals.get(device.id);
+    const kind = own ? "local" : row?.decoupled ? "decoupled" : reasons.has(device.id) ? "unserved" : "device";
+    const words = own ? `${device.id}: ${figure(own.latency_s.total)} s on its own CPU` : describe(device, row, reasons);
+    const title = tooltip(late.has(device.id) ? `${words}\nLate` : words);
+    const mark = svg("circle", { class: kind, cx, cy, r: 4.5 * size }, title);
+    const half = 8 * size;
+    const frame = { class: "late", x: cx - half, y: cy - half, width: 2 * half, height: 2 * half };
+    return late.has(device.id) ? [svg("rect", frame), mark] : mark;
   });
   const stationMarks = stations.map((station, index) =>
     stationMark(station, layout.stations[index], size, stations.length <= MOST_LABELS),
@@ -84,7 +93,7 @@ function stationMark(station, [x, y], size, labelled) {
 
 function describe(device, row, reasons) {
   if (!row) return `${device.id}: ${reasons.get(device.id)?.replace("_", " ") ?? "no decision yet"}`;
-  const slot = ({ bs, subchannel, power_dbm, sinr_db }) =>
-    `${bs}, subchannel ${subchannel}, ${power_dbm.toFixed(1)} dBm, SINR ${sinr_db.toFixed(1)} dB`;
+  const slot = ({ bs, subchannels, power_dbm, sinr_db }) =>
+    `${bs}, ${nameSubchannels(subchannels)}, ${power_dbm.toFixed(1)} dBm, SINR ${sinr_db.toFixed(1)} dB`;
   return `${device.id}: ${figure(row.latency_s.total)} s\nUplink ${slot(row.ul)}\nDownlink ${slot(row.dl)}`;
 }

@@ -1,23 +1,33 @@
 """The decision format, version 1. Readers ignore fields that later releases add."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from duderan import Rule, UnservedReason
 from duderan_service.wire.fields import Id
 
 VERSION = 1
+_LATE = "Whether its task misses its deadline."
 
 
 class Slot(BaseModel):
     """One direction of a device's assignment."""
 
     bs: Id
-    subchannel: int = Field(description="From 0.")
-    power_dbm: float = Field(description="Transmit power on the subchannel, in dBm: the device's or the station's.")
-    sinr_db: float = Field(description="In dB. With `reports`, the mean signal over the mean noise and interference.")
-    rate_bps: float = Field(description="In bit/s. With `reports`, a mean over fading.")
+    subchannel: int = Field(description="From 0; the first of `subchannels`.")
+    subchannels: list[int] = Field([], description="Ascending.")
+    power_dbm: float = Field(description="The device's or the station's, in dBm, spread evenly over the subchannels.")
+    sinr_db: float = Field(
+        description="The mean in dB over the subchannels. With `reports`, of the mean signal over the mean floor."
+    )
+    rate_bps: float = Field(description="Summed over the subchannels, in bit/s. With `reports`, a mean over fading.")
+
+    @model_validator(mode="after")
+    def _list_a_lone_subchannel(self) -> Self:
+        """An earlier release's decision has no list."""
+        self.subchannels = self.subchannels or [self.subchannel]
+        return self
 
 
 class Latency(BaseModel):
@@ -27,6 +37,7 @@ class Latency(BaseModel):
     compute: float
     backhaul: float
     dl: float
+    local: float = Field(0.0, description="On the device's own CPU.")
     total: float
 
 
@@ -37,7 +48,28 @@ class Assignment(BaseModel):
     decoupled: bool = Field(description="Whether its uplink and downlink stations differ.")
     ul: Slot
     dl: Slot
+    cpu_hz: float | None = Field(None, description="The task's share of its server.")
     latency_s: Latency
+    late: bool = Field(False, description=_LATE)
+
+
+class Local(BaseModel):
+    """A device that runs its task itself, and holds no slot."""
+
+    device: Id
+    latency_s: Latency
+    late: bool = Field(description=_LATE)
+
+
+class Handover(BaseModel):
+    """A change of station from `current`."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    device: Id
+    direction: Literal["ul", "dl"]
+    from_: Id = Field(alias="from")
+    to: Id
 
 
 class Unserved(BaseModel):
@@ -45,6 +77,7 @@ class Unserved(BaseModel):
 
     device: Id
     reason: UnservedReason = Field(description="`unassigned` occurs in evaluations only.")
+    late: bool = Field(False, description="Whether it has a deadline, which it then misses.")
 
 
 class RatePercentiles(BaseModel):
@@ -58,13 +91,16 @@ class RatePercentiles(BaseModel):
 
 
 class Summary(BaseModel):
-    """Over the served devices. A figure that needs at least one is null without."""
+    """Latencies cover served and local devices. The other figures cover served ones, and are null without any."""
 
-    served: int
+    served: int = Field(description="Devices in `assignments`.")
+    local: int = 0
     decoupled: int
     handovers: int = Field(description="Changes of station from `current`, counted per direction.")
     handover_cost_s: float = Field(description="What the search charged for them, in seconds. No latency includes it.")
     latency_s: Latency = Field(description="Summed.")
+    objective_s: float | None = Field(None, description="The sum of weight times latency, in seconds.")
+    missed_deadlines: int = Field(0, description="By served, local and unserved tasks.")
     ul_energy_efficiency_bpj: float | None = Field(description="Summed uplink rate over summed power, in bit/J.")
     jain_ul_latency: float | None = Field(description="Jain's fairness index.")
     jain_compute_latency: float | None = Field(description="Jain's fairness index.")
@@ -88,7 +124,8 @@ class Solver(BaseModel):
     )
     power_gap: float | None = Field(
         description="Certified bound on how far, relatively, the uplink latency is above that of optimal powers. "
-        "Null unless powers are optimised on a channel that is known."
+        "Null unless powers are optimised on a channel that is known, with one subchannel for each uplink, "
+        "and no deadline needs other powers."
     )
     steps: int = Field(description="Steps of the joint search.")
     stages: list[Stage]
@@ -103,13 +140,15 @@ class InputWarning(BaseModel):
 
 
 class Decision(BaseModel):
-    """Every device stands once in `assignments` or `unserved`, in the snapshot's order."""
+    """Every device stands once in `assignments`, `local` or `unserved`, in the snapshot's order."""
 
     version: int = Field(description="Of the format.")
     snapshot_id: Id | None
     scheme: str = Field(description="`current` for an evaluation.")
     assignments: list[Assignment]
+    local: list[Local] = []
     unserved: list[Unserved]
+    handovers: list[Handover] = []
     summary: Summary
     solver: Solver
     warnings: list[InputWarning] = []

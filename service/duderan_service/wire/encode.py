@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from duderan import Audit, Evaluation, InputWarning, Solution
+from duderan.arrays import IndexLists
 from duderan_service.wire.decision import VERSION
 from duderan_service.wire.reader import Names
 
@@ -28,7 +29,7 @@ def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWa
             solution.scheme.value,
             solver,
             warnings,
-            solution.handovers,
+            _handovers(solution, names),
             solution.handover_cost_s,
         )
     )
@@ -55,25 +56,32 @@ def _document(
     scheme: str,
     solver: dict[str, Any],
     warnings: Sequence[InputWarning],
-    handovers: int = 0,
+    handovers: Sequence[dict[str, Any]] = (),
     handover_cost_s: float = 0.0,
 ) -> dict[str, Any]:
     assignments, percentiles = _assignments(evaluation, names), evaluation.ul_rate_percentiles_bps
+    local = _local(evaluation, names)
     return {
         "version": VERSION,
         "snapshot_id": names.snapshot,
         "scheme": scheme,
         "assignments": assignments,
+        "local": local,
         "unserved": [
-            {"device": names.devices[device], "reason": reason.value} for device, reason in evaluation.unserved.items()
+            {"device": names.devices[device], "reason": reason.value, "late": bool(evaluation.late[device])}
+            for device, reason in evaluation.unserved.items()
         ],
+        "handovers": handovers,
         "summary": {
             "served": len(assignments),
+            "local": len(local),
             "decoupled": int(evaluation.allocation.decoupled.sum()),
-            "handovers": handovers,
+            "handovers": len(handovers),
             "handover_cost_s": handover_cost_s,
             "latency_s": {part: float(values.sum()) for part, values in evaluation.latency_s._asdict().items()}
-            | {"total": evaluation.sum_latency_s},
+            | {"local": float(evaluation.latency_s.local.sum()), "total": evaluation.sum_latency_s},
+            "objective_s": evaluation.objective_s,
+            "missed_deadlines": evaluation.missed_deadlines,
             "ul_energy_efficiency_bpj": evaluation.ul_energy_efficiency_bpj,
             "jain_ul_latency": evaluation.jain_ul_latency,
             "jain_compute_latency": evaluation.jain_compute_latency,
@@ -84,52 +92,78 @@ def _document(
     }
 
 
+def _handovers(solution: Solution, names: Names) -> list[dict[str, Any]]:
+    return [
+        {
+            "device": names.devices[device],
+            "direction": direction,
+            "from": names.stations[source] if source >= 0 else names.gone_stations[device, direction],
+            "to": names.stations[target],
+        }
+        for device, direction, source, target in solution.handover_list
+    ]
+
+
+def _local(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
+    local_s, offloading = evaluation.latency_s.local, dict.fromkeys(evaluation.latency_s._fields, 0.0)
+    return [
+        {
+            "device": names.devices[device],
+            "latency_s": offloading | dict.fromkeys(("local", "total"), float(local_s[device])),
+            "late": bool(evaluation.late[device]),
+        }
+        for device in evaluation.local.nonzero()[0].tolist()
+    ]
+
+
 def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
     allocation = evaluation.allocation
-    uplinks = _slots(
-        names,
-        allocation.ul_station,
-        allocation.ul_subchannel,
-        allocation.ul_power_dbm,
-        evaluation.ul_sinr_db,
-        evaluation.ul_rate_bps,
-    )
-    downlinks = _slots(
-        names,
-        allocation.dl_station,
-        allocation.dl_subchannel,
-        evaluation.dl_power_dbm,
-        evaluation.dl_sinr_db,
-        evaluation.dl_rate_bps,
-    )
+    ul_columns = allocation.ul_station, allocation.ul_power_dbm, evaluation.ul_sinr_db, evaluation.ul_rate_bps
+    dl_columns = allocation.dl_station, evaluation.dl_power_dbm, evaluation.dl_sinr_db, evaluation.dl_rate_bps
+    uplinks = _slots(names, allocation.ul_subchannels, *ul_columns)
+    downlinks = _slots(names, allocation.dl_subchannels, *dl_columns)
     return [
         {
             "device": device,
             "decoupled": uplink["bs"] != downlink["bs"],
             "ul": uplink,
             "dl": downlink,
+            "cpu_hz": cpu_hz,
             "latency_s": {
                 "ul": ul,
                 "compute": compute,
                 "backhaul": backhaul,
                 "dl": dl,
+                "local": 0.0,
                 "total": ul + compute + backhaul + dl,
             },
+            "late": late,
         }
-        for device, uplink, downlink, (ul, compute, backhaul, dl) in zip(
-            names.devices, uplinks, downlinks, _rows(*evaluation.latency_s), strict=True
+        for device, uplink, downlink, (ul, compute, backhaul, dl, cpu_hz, late) in zip(
+            names.devices,
+            uplinks,
+            downlinks,
+            _rows(*evaluation.latency_s, evaluation.cpu_hz, evaluation.late),
+            strict=True,
         )
         if uplink and downlink
     ]
 
 
-def _slots(names: Names, *columns: Any) -> list[dict[str, Any] | None]:
+def _slots(names: Names, subchannels: IndexLists, *columns: Any) -> list[dict[str, Any] | None]:
     ids = names.stations
     return [
-        {"bs": ids[station], "subchannel": subchannel, "power_dbm": power_dbm, "sinr_db": sinr_db, "rate_bps": rate_bps}
+        {
+            "bs": ids[station],
+            "subchannel": held[0],
+            "subchannels": held,
+            "power_dbm": power_dbm,
+            "sinr_db": sinr_db,
+            "rate_bps": rate_bps,
+        }
         if station >= 0
         else None
-        for station, subchannel, power_dbm, sinr_db, rate_bps in _rows(*columns)
+        for held, (station, power_dbm, sinr_db, rate_bps) in zip(subchannels, _rows(*columns), strict=True)
     ]
 
 

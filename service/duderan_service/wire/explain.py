@@ -84,7 +84,7 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
     if isinstance(value, float) and not math.isfinite(value) and kind in ("out_of_range", "not_an_integer"):
         return not_finite(value)
     if kind == "out_of_range":
-        allowed = Range(context["low"], context["high"], context["hint"])
+        allowed = Range(context["low"], context["high"], context["hint"], bool(context["or_zero"]))
         return allowed.complaint(value) if abs(value) < 1e308 else must_be(f"at most {exact(allowed.high)}", value)
     if kind == "extra_forbidden":
         known = _model_at(model, detail["loc"][:-1]).model_fields

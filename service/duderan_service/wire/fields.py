@@ -30,7 +30,7 @@ class Within:
     allowed: Range
 
     def __get_pydantic_core_schema__(self, source: type, _handler: GetCoreSchemaHandler) -> CoreSchema:
-        low, high, hint = self.allowed
+        low, high, hint, or_zero = self.allowed
         in_quotes = core.chain_schema([core.str_schema(strict=True), core.float_schema()])
         number = _either("not_a_number", core.float_schema(strict=True), in_quotes)
         bounded: CoreSchema = core.float_schema(ge=low, le=high, allow_inf_nan=False)
@@ -39,14 +39,16 @@ class Within:
             in_quotes = core.chain_schema([core.str_schema(strict=True), core.int_schema()])
             number = _either("not_an_integer", core.int_schema(strict=True), in_quotes, written_as_float)
             bounded = core.int_schema(ge=int(low), le=int(high))
-        context = {"low": low, "high": high, "hint": hint}
+        if or_zero:
+            bounded = core.union_schema([bounded, core.float_schema(ge=0, le=0)], mode="left_to_right")
+        context = {"low": low, "high": high, "hint": hint, "or_zero": int(or_zero)}
         in_range = core.custom_error_schema(
             bounded, "out_of_range", custom_error_message="", custom_error_context=context
         )
         return core.chain_schema([number, in_range], metadata={"type": "integer" if source is int else "number"})
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, _handler: GetJsonSchemaHandler) -> JsonSchemaValue:
-        low, high, _ = self.allowed
+        low, high = 0 if self.allowed.or_zero else self.allowed.low, self.allowed.high
         bounds = {name: bound for name, bound in (("minimum", low), ("maximum", high)) if math.isfinite(bound)}
         return {"type": schema["metadata"]["type"], **bounds}
 

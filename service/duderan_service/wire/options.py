@@ -46,6 +46,7 @@ class DecisionOptions(EvaluationOptions):
     handover_cost_s: Annotated[float, within("handover_cost_s")] = Field(
         0.0, description="For joint: seconds charged for each change of station from `current`, per direction."
     )
+    coupled: bool = Field(False, description="For joint: one station for both directions of each device.")
 
     @property
     def search_s(self) -> float:

@@ -44,7 +44,7 @@ def write_properties(nodes: Stations | Devices, rows: Sequence[dict[str, Any]]) 
         column = getattr(nodes, name)
         for index in np.flatnonzero((column != declared.fallbacks(is_macro)) & ~np.isnan(column)).tolist():
             row = rows[index].setdefault("task", {}) if declared.is_of_task else rows[index]
-            row[name] = column[index].item()
+            row[name] = int(column[index]) if declared.is_whole else column[index].item()
 
 
 def _field(declared: Property) -> tuple[Any, Any]:

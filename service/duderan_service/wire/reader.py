@@ -1,20 +1,20 @@
 """From a snapshot to a `Network`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from duderan import Allocation, Devices, InvalidInputError, Matching, Network, Radio, Reports, Stations
-from duderan.model.allocation import GONE_STATION, NO_STATION
+from duderan.model.allocation import GONE_STATION, NO_STATION, NO_SUBCHANNEL
 from duderan.model.network import BACKHAUL_BPS
 from duderan_service.problems import Path, refusal
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.channels import positions_m, read_channel
 from duderan_service.wire.dialects import validate_any_dialect
-from duderan_service.wire.explain import describe
+from duderan_service.wire.explain import describe, unknown_station
 from duderan_service.wire.fields import Id, Strict
 from duderan_service.wire.properties import read_properties
 from duderan_service.wire.text import parse_json
@@ -23,6 +23,8 @@ from duderan_service.wire.text import parse_json
 _DEVICE_PATHS: dict[str, Path] = {
     "devices.min_power_dbm": ("min_power_dbm",),
     "allocation.ul_power_dbm": ("current", "ul", "power_dbm"),
+    "allocation.ul_subchannel": ("current", "ul", "subchannel"),
+    "allocation.dl_subchannel": ("current", "dl", "subchannel"),
     "current.ul": ("current", "ul"),
     "current.dl": ("current", "dl"),
 }
@@ -34,6 +36,7 @@ class Names(NamedTuple):
     stations: Sequence[Id]
     devices: Sequence[Id]
     snapshot: Id | None = None
+    gone_stations: Mapping[tuple[int, str], Id] = {}  # those that only `current` names, by device and direction
 
     @classmethod
     def numbered(cls, network: Network) -> "Names":
@@ -65,7 +68,7 @@ def network_in(snapshot: wire.Snapshot) -> tuple[Network, Names]:
         current = _current(snapshot.devices, station_index)
         network = Network(
             stations,
-            _devices(snapshot.devices),
+            _devices(snapshot.devices, station_index),
             channel,
             radio=radio,
             matching=Matching(**_given(snapshot.matching)),
@@ -75,9 +78,10 @@ def network_in(snapshot: wire.Snapshot) -> tuple[Network, Names]:
             if current is None
             else np.array([bool(device.current and device.current.locked) for device in snapshot.devices]),
             reports=None if snapshot.reports is None else Reports(**_given(snapshot.reports)),
+            cpu_sharing=snapshot.cpu_sharing or "equal",
         )
     ids = [station.id for station in snapshot.base_stations], [device.id for device in snapshot.devices]
-    return network, Names(*ids, snapshot.id)
+    return network, Names(*ids, snapshot.id, {} if current is None else _gone_stations(snapshot.devices, current))
 
 
 @contextmanager
@@ -112,8 +116,19 @@ def _stations(stations: list[wire.BaseStation]) -> Stations:
     return Stations(is_macro, position_m=positions_m(stations), **read_properties(Stations, stations, is_macro))
 
 
-def _devices(devices: list[wire.Device]) -> Devices:
-    return Devices(position_m=positions_m(devices), **read_properties(Devices, devices))
+def _devices(devices: list[wire.Device], station_index: dict[str, int]) -> Devices:
+    forbidden = _forbidden(devices, station_index) if any(device.forbidden_stations for device in devices) else None
+    return Devices(position_m=positions_m(devices), forbidden_stations=forbidden, **read_properties(Devices, devices))
+
+
+def _forbidden(devices: list[wire.Device], station_index: dict[str, int]) -> list[list[int]]:
+    """An unknown id is refused, since a misspelt one would silently lift a rule."""
+    for index, device in enumerate(devices):
+        for position, name in enumerate(device.forbidden_stations or ()):
+            if str(name) not in station_index:
+                path = "devices", index, "forbidden_stations", position
+                raise refusal(422, unknown_station(name, station_index), path)
+    return [[station_index[str(name)] for name in device.forbidden_stations or ()] for device in devices]
 
 
 def _current(devices: list[wire.Device], station_index: dict[str, int]) -> Allocation | None:
@@ -124,7 +139,34 @@ def _current(devices: list[wire.Device], station_index: dict[str, int]) -> Alloc
 
     def indices(slots: list[wire.HeldSlot | None]) -> tuple[list[int], list[int]]:
         stations = [station_index.get(str(slot.bs), GONE_STATION) if slot else NO_STATION for slot in slots]
-        return stations, [slot.subchannel if slot else NO_STATION for slot in slots]
+        return stations, [_first_subchannel(slot) for slot in slots]
 
     power_dbm = [slot.power_dbm if slot and slot.power_dbm is not None else math.nan for slot in uplinks]
-    return Allocation(*indices(uplinks), *indices(downlinks), power_dbm)
+    cpu_hz = [(device.current and device.current.cpu_hz) or math.nan for device in devices]
+    lists = _subchannels(uplinks), _subchannels(downlinks)
+    return Allocation(*indices(uplinks), *indices(downlinks), power_dbm, *lists, cpu_hz)
+
+
+def _gone_stations(devices: list[wire.Device], current: Allocation) -> dict[tuple[int, str], Id]:
+    return {
+        (device, direction): getattr(devices[device].current, direction).bs
+        for direction, station in (("ul", current.ul_station), ("dl", current.dl_station))
+        for device in np.flatnonzero(station == GONE_STATION).tolist()
+    }
+
+
+def _first_subchannel(slot: wire.HeldSlot | None) -> int:
+    if slot is None:
+        return NO_SUBCHANNEL
+    return min(slot.subchannels or [NO_SUBCHANNEL]) if slot.subchannel is None else slot.subchannel
+
+
+def _subchannels(slots: list[wire.HeldSlot | None]) -> list[list[int]] | None:
+    """None if they say no more than the first ones do."""
+    if all(not slot or not slot.subchannels or slot.subchannels == [slot.subchannel] for slot in slots):
+        return None
+    return [_listed(slot) if slot else [] for slot in slots]
+
+
+def _listed(slot: wire.HeldSlot) -> list[int]:
+    return slot.subchannels or ([] if slot.subchannel is None else [slot.subchannel])

@@ -8,7 +8,7 @@ from pydantic_core import CoreSchema
 
 import duderan
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.parameters import Fading, UnreportedCells
+from duderan.model.parameters import CpuSharing, Fading, UnreportedCells
 from duderan.model.ranges import Range
 from duderan.model.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
 from duderan_service import limits
@@ -82,6 +82,10 @@ class Radio(Strict):
     max_spectral_efficiency: Annotated[float, within("radio.max_spectral_efficiency")] | None = optional(
         "The highest modulation and coding, in bit/s/Hz. No cap by default."
     )
+    max_subchannels: Annotated[int, within("radio.max_subchannels")] | None = optional(
+        "How many subchannels of its station a device may hold in each direction, under joint.", _RADIO.max_subchannels
+    )
+    contiguous_uplink: bool | None = optional("Whether an uplink's subchannels must be adjacent, as in LTE.", False)
 
 
 class Matching(Strict):
@@ -150,12 +154,17 @@ class Link(Strict):
 
 
 class HeldSlot(Strict):
-    """A slot that a device holds. A decision's ul or dl object can be pasted in as it is."""
+    """What a device holds in one direction. A decision's ul or dl object can be pasted in as it is."""
 
     bs: Id
-    subchannel: _Count = Field(description="From 0.")
+    subchannel: _Count | None = optional(
+        "From 0; the first, if there are several. Without any, only the station is known."
+    )
+    subchannels: Annotated[list[_Count], Field(max_length=limits.SUBCHANNELS, fail_fast=True)] | None = optional(
+        "All of them, ascending."
+    )
     power_dbm: Annotated[float, Within(Range(-150, 90, "powers are in dBm"))] | None = optional(
-        "In dBm; by default, that of fractional power control. Ignored on the downlink."
+        "The total, in dBm; by default, that of fractional power control on each subchannel. Ignored on the downlink."
     )
     sinr_db: Annotated[float, Within(Range(-1e300, 1e300))] | None = optional("Ignored.")
     rate_bps: Annotated[float, Within(Range(0, 1e300))] | None = optional("Ignored.")
@@ -169,6 +178,9 @@ class Current(Strict):
     locked: bool | None = optional(
         "Keep both slots in every scheme, while they are usable. The power may change.", False
     )
+    cpu_hz: Annotated[float, within("allocation.cpu_hz")] | None = optional(
+        "The task's share of its server. An evaluation takes it under optimal sharing, if all at that server have one."
+    )
 
 
 @with_properties(duderan.Devices)
@@ -180,6 +192,9 @@ class Device(Strict):
     position_m: _Position | None = optional(_POSITION)
     links: Annotated[list[Link], Field(fail_fast=True)] | None = optional(
         "The sparse channel. Other stations are not heard or, with reports, not reported."
+    )
+    forbidden_stations: Annotated[list[Id], Field(max_length=limits.STATIONS, fail_fast=True)] | None = optional(
+        "Ids of stations that must not serve it. They still interfere."
     )
     current: Current | None = None
 
@@ -213,3 +228,6 @@ class Snapshot(Strict):
     )
     channel: Channel | None = None
     reports: Reports | None = optional("By default absent, or {} if any link has rsrp_dbm.")
+    cpu_sharing: Annotated[CpuSharing, ANY_CASE] | None = optional(
+        "optimal splits each server to meet deadlines, and then to minimise the weighted latency.", "equal"
+    )

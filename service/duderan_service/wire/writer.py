@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from duderan import Channel, Matching, Network, Radio, Reports
+from duderan import Allocation, Channel, Matching, Network, Radio, Reports
 from duderan.arrays import Floats
-from duderan.model.allocation import NO_STATION
+from duderan.model.allocation import NO_STATION, NO_SUBCHANNEL
 from duderan.model.network import BACKHAUL_BPS
 from duderan.units import gain_from_loss
 from duderan_service.wire.arrays import pack
@@ -39,7 +39,10 @@ def snapshot_document(
         is_sparse = 2 * len(channel.device) < len(network.devices) * len(network.stations)
         form = Form.LINKS if is_sparse and np.isfinite(channel.path_loss_db).all() else Form.PACKED
     document: Document = {"version": VERSION}
-    document |= _changed({"id": names.snapshot, "backhaul_bps": network.backhaul_bps}, {"backhaul_bps": BACKHAUL_BPS})
+    document |= _changed(
+        {"id": names.snapshot, "backhaul_bps": network.backhaul_bps, "cpu_sharing": network.cpu_sharing},
+        {"backhaul_bps": BACKHAUL_BPS, "cpu_sharing": "equal"},
+    )
     document |= _changed(
         {
             "radio": _changed(vars(network.radio), vars(Radio())),
@@ -95,10 +98,12 @@ def _station(network: Network, names: Names, index: int) -> Document:
 
 
 def _device(network: Network, names: Names, index: int) -> Document:
+    forbidden = () if network.devices.forbidden_stations is None else network.devices.forbidden_stations[index]
     values = {
         "id": names.devices[index],
         "position_m": _position(network.devices.position_m, index),
         "task": {},
+        "forbidden_stations": [names.stations[station] for station in forbidden] or None,
         "current": _current(network, names, index),
     }
     return _changed(values, {})
@@ -112,15 +117,21 @@ def _current(network: Network, names: Names, index: int) -> Document | None:
         station = getattr(network.current, f"{direction}_station")[index]
         if station != NO_STATION:
             name = names.stations[station] if 0 <= station < len(names.stations) else _unused_name(names)
-            held[direction] = {
-                "bs": name,
-                "subchannel": int(getattr(network.current, f"{direction}_subchannel")[index]),
-            }
+            held[direction] = {"bs": name, **_subchannels(network.current, direction, index)}
     if "ul" in held and not math.isnan(power_dbm := network.current.ul_power_dbm[index]):
         held["ul"]["power_dbm"] = float(power_dbm)
     if network.locked is not None and network.locked[index]:
         held["locked"] = True
+    if network.current.cpu_hz is not None and not math.isnan(network.current.cpu_hz[index]):
+        held["cpu_hz"] = float(network.current.cpu_hz[index])
     return held or None
+
+
+def _subchannels(current: Allocation, direction: str, index: int) -> Document:
+    first = int(getattr(current, f"{direction}_subchannel")[index])
+    if current._has_several(direction) and len(held := getattr(current, f"{direction}_subchannels")[index]) > 1:
+        return {"subchannel": first, "subchannels": list(held)}
+    return {} if first == NO_SUBCHANNEL else {"subchannel": first}
 
 
 def _unused_name(names: Names) -> str:
