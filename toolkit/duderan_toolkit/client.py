@@ -19,6 +19,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _TIMEOUT_S = 120.0
 # httpx's own numbers of connections. An idle one is kept until just before the service would close it.
 _LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=limits.KEEP_ALIVE_S - 5)
+_FLAGS = "strict", "coupled"
 
 Answer = TypeVar("Answer", bound=Decision)
 
@@ -32,6 +33,7 @@ class Options(TypedDict, total=False):
     max_steps: int | None
     seed: int | None
     handover_cost_s: float | None
+    coupled: bool | None
     strict: bool | None
 
 
@@ -154,8 +156,8 @@ def _evaluation_request(http: httpx.Client | httpx.AsyncClient, snapshot: Snapsh
 def _request(
     http: httpx.Client | httpx.AsyncClient, path: str, snapshot: Snapshot, options: Mapping[str, object]
 ) -> httpx.Request:
-    """`strict` is sent only if set, since an older controller would refuse it."""
-    query = {name: str(value) for name, value in options.items() if value is not None and (value or name != "strict")}
+    """A flag is sent only if set, since an older controller would refuse it."""
+    query = {name: str(value) for name, value in options.items() if value is not None and (value or name not in _FLAGS)}
     return http.build_request("POST", path, params=query, content=encode_snapshot(snapshot))
 
 

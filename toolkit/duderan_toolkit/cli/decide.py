@@ -1,15 +1,18 @@
 """`duderan solve` and `duderan evaluate`."""
 
+import itertools
+import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from duderan import PowerMethod, Scheme, StopReason
+from duderan.joint.rules import is_general
 from duderan.loading.parts import load_kernels
 from duderan.loading.warm import is_search_missing, warm_up
 from duderan_service.jobs import Evaluate, Job, perform
-from duderan_service.wire.decision import Decision, Evaluation, Slot
+from duderan_service.wire.decision import Assignment, Decision, Evaluation, Local, Slot, Unserved
 from duderan_service.wire.explain import validate
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import read_snapshot
@@ -26,6 +29,7 @@ from duderan_toolkit.cli.terminal import (
 )
 from duderan_toolkit.client import Client
 
+_MOST_RUNS = 3
 _File = Annotated[Path, Argument(allow_dash=True, help="A snapshot, which may be gzipped; - is standard input.")]
 _Url = Annotated[str | None, Option(help="Ask this controller; by default the work is done here.")]
 
@@ -41,6 +45,7 @@ def solve(
     max_steps: flags.MaxSteps = None,
     seed: Annotated[int, Option(help="For joint.")] = 0,
     handover_cost_s: flags.HandoverCostS = 0.0,
+    coupled: flags.Coupled = False,
     strict: flags.Strict = False,
     api_key: flags.ApiKey = None,
 ) -> None:
@@ -53,6 +58,7 @@ def solve(
         "max_steps": max_steps,
         "seed": seed,
         "handover_cost_s": handover_cost_s,
+        "coupled": coupled,
         "strict": strict,
     }
     options, body = validate(DecisionOptions, query, in_query=True), read_file(file)
@@ -60,10 +66,11 @@ def solve(
     with naming(file):
         if url is None:
             network, _ = read_snapshot(body)  # a bad file is refused before any wait
+            general = scheme is Scheme.JOINT and is_general(network, coupled=coupled)
             with explaining_compilation():
                 if scheme is Scheme.JOINT and is_search_missing():
                     warm_up()  # on two cores
-                load_kernels(scheme, network.reports is not None)
+                load_kernels(scheme, network.reports is not None, general)
             decision = Decision.model_validate_json(perform(Job(options, body), {}))
         else:
             with Client(url, api_key=api_key) as client:
@@ -109,7 +116,7 @@ def evaluate(
 
 def _print_decision(decision: Decision) -> None:
     def slot(held: Slot) -> tuple[object, ...]:
-        return held.bs, held.subchannel, f"{held.sinr_db:.1f}"
+        return held.bs, _runs(held.subchannels), f"{held.sinr_db:.1f}"
 
     headers = (
         "device",
@@ -132,21 +139,41 @@ def _print_decision(decision: Decision) -> None:
             *slot(row.ul),
             f"{row.ul.power_dbm:.1f}",
             *slot(row.dl),
-            *(figure(part, 3) for _, part in row.latency_s),
+            *(figure(part, 3) for name, part in row.latency_s if name != "local"),
         )
         for row in decision.assignments
     ]
     print_table(headers, rows, left=(0, 1, 5))
     summary, solver, latency_s = decision.summary, decision.solver, decision.summary.latency_s
     say()
+    for row in decision.local:
+        say(f"Local: {row.device} ({figure(row.latency_s.total, 3)} s)")
     for device in decision.unserved:
         say(f"Not served: {device.device} ({device.reason})")
+    for change in decision.handovers:
+        say(f"Handover: {change.device} {change.direction} from {change.from_} to {change.to}")
+    if summary.missed_deadlines:
+        everyone: list[Assignment | Local | Unserved] = [*decision.assignments, *decision.local, *decision.unserved]
+        say(f"Missed deadlines: {', '.join(str(each.device) for each in everyone if each.late)}")
+    local = f", {summary.local} local" if summary.local else ""
     handovers = f", {summary.handovers} handovers" if summary.handovers else ""
-    say(f"{decision.scheme}: {summary.served} served, {summary.decoupled} decoupled{handovers}")
+    say(f"{decision.scheme}: {summary.served} served{local}, {summary.decoupled} decoupled{handovers}")
     say(
         f"Sum latency {figure(latency_s.total)} s = uplink {figure(latency_s.ul)} + compute {figure(latency_s.compute)}"
         f" + backhaul {figure(latency_s.backhaul)} + downlink {figure(latency_s.dl)}"
+        + (f" + local {figure(latency_s.local)}" if summary.local else "")
     )
+    if summary.objective_s is not None and not math.isclose(summary.objective_s, latency_s.total):
+        say(f"Weighted, it is {figure(summary.objective_s)} s")
     if solver.stages:
         stages = ", ".join(f"{stage.name} {figure(stage.latency_s)} s" for stage in solver.stages)
         say(f"Solved in {solver.elapsed_ms:.2f} ms ({solver.stop_reason}); latency after {stages}")
+
+
+def _runs(subchannels: list[int]) -> str:
+    """Such as 0-3,7. A long list is only counted."""
+    groups = itertools.groupby(enumerate(subchannels), lambda pair: pair[1] - pair[0])
+    runs = [[subchannel for _, subchannel in run] for _, run in groups]
+    if len(runs) > _MOST_RUNS:
+        return f"{len(subchannels)} in {subchannels[0]}-{subchannels[-1]}"
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -29,7 +29,21 @@ from duderan_toolkit.emulator.config import Config, layered, read_toml
 if TYPE_CHECKING:
     from duderan_toolkit.emulator.summary import Summary
 
-_RADIO_FLAGS = ("subchannels", "snr_gap_db", "max_spectral_efficiency")
+_RADIO_FLAGS = ("subchannels", "snr_gap_db", "max_spectral_efficiency", "max_subchannels", "contiguous_uplink")
+_COLUMNS = {
+    "predicted_latency_s": "predicted s",
+    "realised_latency_s": "realised s",
+    "median_realised_latency_s": "median s",
+    "handovers": "handovers",
+    "unserved": "unserved",
+    "local": "local",
+    "missed_deadlines": "late tasks",
+    "ul_power_w": "UL power W",
+    "missed_decisions": "missed",
+    "decision_p50_ms": "p50 ms",
+    "decision_p99_ms": "p99 ms",
+}
+_SHOWN_IF_ANY = "local", "missed_deadlines"
 
 
 def _key(name: str, description: str, *spellings: str) -> Any:
@@ -63,6 +77,7 @@ def emulate(
     handover_cost_s: Annotated[
         float | None, _key("handover_cost_s", "For joint: seconds for each change of station.")
     ] = None,
+    coupled: Annotated[bool | None, _key("coupled", "For joint: one station for both directions.")] = None,
     afresh: Annotated[bool | None, _key("afresh", "Do not pass the current assignments.")] = None,
     deadline_ms: Annotated[
         float | None, _key("deadline_ms", "A later decision is dropped; by default 2 s past the budget.")
@@ -80,6 +95,15 @@ def emulate(
     macros: Annotated[int | None, _key("macros", "How many macro stations.")] = None,
     small_cells: Annotated[int | None, _key("small_cells", "How many small cells.")] = None,
     subchannels: Annotated[int | None, Option(help="Sets radio.subchannels.")] = None,
+    max_subchannels: Annotated[int | None, Option(help="Sets radio.max_subchannels.")] = None,
+    contiguous_uplink: Annotated[bool | None, Option(help="Sets radio.contiguous_uplink.")] = None,
+    task_scale: Annotated[float | None, _key("task_scale", flags.HELP["task_scale"])] = None,
+    cpu_scale: Annotated[float | None, _key("cpu_scale", flags.HELP["cpu_scale"])] = None,
+    task_deadline_s: Annotated[float | None, _key("task_deadline_s", flags.HELP["task_deadline_s"])] = None,
+    deadline_share: Annotated[float | None, _key("deadline_share", flags.HELP["deadline_share"])] = None,
+    priority_share: Annotated[float | None, _key("priority_share", flags.HELP["priority_share"])] = None,
+    local_cpu_hz: Annotated[float | None, _key("local_cpu_hz", flags.HELP["local_cpu_hz"])] = None,
+    cpu_sharing: Annotated[str | None, _key("cpu_sharing", flags.HELP["cpu_sharing"])] = None,
     area_km2: Annotated[float | None, _key("area_km2", "By default 0.2 for each macro.")] = None,
     speed_mps: Annotated[float | None, _key("speed_mps", "It also sets how fast the fading changes.")] = None,
     mean_stay_s: Annotated[float | None, _key("mean_stay_s", "How long a device stays; 0 is for ever.")] = None,
@@ -175,23 +199,15 @@ def _merge(recorded: dict[str, Any], from_file: dict[str, Any], given: dict[str,
 
 
 def _print_summaries(summaries: dict[str, "Summary"], steps: int, config: Config) -> None:
-    headers = (
-        "scheme",
-        "predicted s",
-        "realised s",
-        "median s",
-        "handovers",
-        "unserved",
-        "UL power W",
-        "missed",
-        "p50 ms",
-        "p99 ms",
+    rows = {scheme: dict(row) for scheme, row in summaries.items()}
+    keys = [key for key in _COLUMNS if key not in _SHOWN_IF_ANY or any(row[key] for row in rows.values())]
+    print_table(
+        ("scheme", *(_COLUMNS[key] for key in keys)),
+        [(scheme, *(_cell(row[key]) for key in keys)) for scheme, row in rows.items()],
     )
-    rows = [(scheme, *map(_cell, row.values())) for scheme, row in summaries.items()]
-    print_table(headers, rows)
     say()
     scoring = f"{config.phy}, as a mean over fading" if config.averages_fading else config.phy
-    say(f"{steps} steps of {config.period_s:g} s, scored by {scoring}. Latency is the sum over served devices.")
+    say(f"{steps} steps of {config.period_s:g} s, scored by {scoring}. Latency is summed over devices that have one.")
     say("Handovers and missed decisions are totals, p50 and p99 are round trips, and the rest are per step.")
 
 

@@ -20,6 +20,7 @@ PeriodMs = Annotated[
 ]
 MaxSteps = Annotated[int | None, Option(help="For joint: stop after this many steps, which repeats exactly.")]
 HandoverCostS = Annotated[float, Option(help="For joint: seconds charged for each change of station.")]
+Coupled = Annotated[bool, Option("--coupled", help="For joint: one station for both directions of each device.")]
 
 Devices = Annotated[int, Option(min=0, help="How many devices.")]
 Macros = Annotated[int, Option(min=0, help="How many macro stations.")]
@@ -28,9 +29,30 @@ Subchannels = Annotated[int, Option(min=1, help="How many subchannels in each di
 StrongestLinks = Annotated[int | None, Option(min=1, help="Each device hears only this many stations.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same draw.")]
 
+HELP = {
+    "max_subchannels": "How many subchannels joint may give a device in each direction.",
+    "contiguous_uplink": "An uplink's subchannels must be adjacent.",
+    "task_scale": "A factor on the size of the tasks, which have 3 to 6 Mbit.",
+    "cpu_scale": "A factor on the speed of the servers.",
+    "task_deadline_s": "The deadline of a task; none by default.",
+    "deadline_share": "The share of the tasks that have the deadline.",
+    "priority_share": "The share of the tasks that have a weight of 8.",
+    "local_cpu_hz": "The speed of each device's own CPU; none by default.",
+    "cpu_sharing": "How a server is split: equal or optimal.",
+}
+MaxSubchannels = Annotated[int, Option(min=1, help=HELP["max_subchannels"])]
+ContiguousUplink = Annotated[bool, Option("--contiguous-uplink", help=HELP["contiguous_uplink"])]
+TaskScale = Annotated[float, Option(help=HELP["task_scale"])]
+CpuScale = Annotated[float, Option(help=HELP["cpu_scale"])]
+TaskDeadlineS = Annotated[float | None, Option(help=HELP["task_deadline_s"])]
+DeadlineShare = Annotated[float, Option(help=HELP["deadline_share"])]
+PriorityShare = Annotated[float, Option(help=HELP["priority_share"])]
+LocalCpuHz = Annotated[float | None, Option(help=HELP["local_cpu_hz"])]
+CpuSharing = Annotated[str, Option(metavar="WORD", help=HELP["cpu_sharing"])]
+
 _SCHEME_OF = {
     "power_method": Scheme.SPA_SM_OPA,
-    **dict.fromkeys(("budget_ms", "max_steps", "seed", "handover_cost_s"), Scheme.JOINT),
+    **dict.fromkeys(("budget_ms", "max_steps", "seed", "handover_cost_s", "coupled"), Scheme.JOINT),
 }
 
 

@@ -2,13 +2,14 @@
 
 import gzip
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic_core import to_json
 from typer import Option
 
 from duderan import InvalidInputError, Radio, Scenario
+from duderan.model.parameters import CpuSharing
 from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.writer import Form, snapshot_document
@@ -35,6 +36,15 @@ def scenario(
         bool, Option("--realistic", help="Write what devices would report of it: eight cells, with 2 dB of error.")
     ] = False,
     form: Annotated[Form, Option(case_sensitive=False, help="How to write the channel.")] = Form.AUTO,
+    max_subchannels: flags.MaxSubchannels = 1,
+    contiguous_uplink: flags.ContiguousUplink = False,
+    task_scale: flags.TaskScale = 1.0,
+    cpu_scale: flags.CpuScale = 1.0,
+    task_deadline_s: flags.TaskDeadlineS = None,
+    deadline_share: flags.DeadlineShare = 1.0,
+    priority_share: flags.PriorityShare = 0.0,
+    local_cpu_hz: flags.LocalCpuHz = None,
+    cpu_sharing: flags.CpuSharing = "equal",
 ) -> None:
     """Write a random snapshot, drawn as in the paper's Table III."""
     family = Scenario(
@@ -45,7 +55,14 @@ def scenario(
         shadowing_db=shadowing_db,
         fading=fading,
         strongest_links=strongest_links,
-        radio=Radio(subchannels=subchannels),
+        radio=Radio(subchannels=subchannels, max_subchannels=max_subchannels, contiguous_uplink=contiguous_uplink),
+        task_scale=task_scale,
+        cpu_scale=cpu_scale,
+        task_deadline_s=task_deadline_s,
+        deadline_share=deadline_share,
+        priority_share=priority_share,
+        local_cpu_hz=local_cpu_hz,
+        cpu_sharing=cast("CpuSharing", cpu_sharing.lower()),
     )
     if realistic and form is Form.POSITIONS:
         raise InvalidInputError("--realistic", "reports no device positions, so --form cannot be positions")

@@ -3,12 +3,13 @@
 import operator
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Option
 
 from duderan import InvalidInputError, Matching, Radio, Scenario, Scheme, warm_up
 from duderan.cores import available_cores
+from duderan.model.parameters import CpuSharing
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.scenario import TABLE_III, checked
 from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn
@@ -39,6 +40,16 @@ def study(
     candidate_stations: Annotated[int, Option(help="M_k.")] = TABLE_III.matching.candidate_stations,
     macro_quota_factor: Annotated[float, Option(help="nu for the macro.")] = TABLE_III.matching.macro_quota_factor,
     small_quota_factor: Annotated[float, Option(help="nu for small cells.")] = TABLE_III.matching.small_quota_factor,
+    max_subchannels: flags.MaxSubchannels = 1,
+    contiguous_uplink: flags.ContiguousUplink = False,
+    task_scale: flags.TaskScale = 1.0,
+    cpu_scale: flags.CpuScale = 1.0,
+    task_deadline_s: flags.TaskDeadlineS = None,
+    deadline_share: flags.DeadlineShare = 1.0,
+    priority_share: flags.PriorityShare = 0.0,
+    local_cpu_hz: flags.LocalCpuHz = None,
+    cpu_sharing: flags.CpuSharing = "equal",
+    coupled: flags.Coupled = False,
 ) -> None:
     """Run the Monte Carlo evaluation of the paper's Section V, for all six schemes."""
     from duderan_toolkit.study import outputs, runner
@@ -49,14 +60,21 @@ def study(
         backhaul_bps=backhaul_bps,
         small_dl_bias_db=dl_bias_db,
         small_ul_bias_db=ul_bias_db,
-        radio=Radio(subchannels=subchannels),
+        radio=Radio(subchannels=subchannels, max_subchannels=max_subchannels, contiguous_uplink=contiguous_uplink),
+        task_scale=task_scale,
+        cpu_scale=cpu_scale,
+        task_deadline_s=task_deadline_s,
+        deadline_share=deadline_share,
+        priority_share=priority_share,
+        local_cpu_hz=local_cpu_hz,
+        cpu_sharing=cast("CpuSharing", cpu_sharing.lower()),
         matching=Matching(
             candidate_stations=candidate_stations,
             macro_quota_factor=macro_quota_factor,
             small_quota_factor=small_quota_factor,
         ),
     )
-    design = Design(sweep, base, seed, joint_steps)
+    design = Design(sweep, base, seed, joint_steps, coupled)
     axis = design.axis
     swept = sorted(set(map(float, axis.values) if values is None else _numbers(values)))
     for value in swept:
@@ -83,17 +101,22 @@ def study(
     rows = [row for place in places for row in journal.finished[place]]
     estimates = estimate_all(rows, axis.column)
     own_value = operator.attrgetter(axis.field)(base)
+    own_value = swept[len(swept) // 2] if own_value is None else own_value
     outputs.write_tables(out, rows, estimates, axis)
     outputs.draw_figures(
         out, estimates, sweep, axis, swept, typical=min(swept, key=lambda value: abs(value - own_value))
     )
+    figures = "Nine figures"
+    if any(row.get("missed_deadlines") for row in rows):
+        outputs.draw_missed_deadlines(out, estimates, sweep, axis, swept)
+        figures = "Ten figures"
     table = [
         (f"{value:g}", *(figure(estimates[value, scheme, "sum_latency_s", "median"].value) for scheme in Scheme))
         for value in swept
     ]
     print_table((axis.column, *Scheme), table)
     say()
-    say(f"Median sum latency in seconds, over {drops} drops. Nine figures, drops.csv and summary.csv are in {out}.")
+    say(f"Median sum latency in seconds, over {drops} drops. {figures}, drops.csv and summary.csv are in {out}.")
 
 
 def _numbers(text: str) -> list[float]:

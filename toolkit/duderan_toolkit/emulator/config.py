@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from duderan import InvalidInputError, Scheme
+from duderan import InvalidInputError, Radio, Scenario, Scheme
+from duderan.model.parameters import CpuSharing
 from duderan.model.ranges import Range
 from duderan.scenarios.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB
 from duderan_service import limits
@@ -18,6 +19,11 @@ from duderan_toolkit.emulator.ns3 import LTE_SETTING
 
 _Step = Annotated[int, Within(Range(0, 1e9))]
 _Seconds = Annotated[float, Within(Range(1e-4, 1e9))]
+_SCENARIO_KEYS = {"devices", "macros", "small_cells", "area_km2", "task_scale", "cpu_scale", "local_cpu_hz"} | {
+    "task_deadline_s",
+    "deadline_share",
+    "priority_share",
+}
 
 # What `realistic` stands for. A key that is given beside it overrides its value here.
 REALISTIC = {
@@ -53,6 +59,13 @@ class Config(Strict):
     area_km2: Annotated[float, within("scenario.area_km2")] | None = None
     radio: wire.Radio = Field(default_factory=lambda: wire.Radio.model_validate({}))
     lte: bool = False
+    task_scale: Annotated[float, within("scenario.task_scale")] = 1.0
+    cpu_scale: Annotated[float, within("scenario.cpu_scale")] = 1.0
+    task_deadline_s: Annotated[float, within("scenario.task_deadline_s")] | None = None
+    deadline_share: Annotated[float, within("scenario.deadline_share")] = 1.0
+    priority_share: Annotated[float, within("scenario.priority_share")] = 0.0
+    local_cpu_hz: Annotated[float, within("scenario.local_cpu_hz")] | None = None
+    cpu_sharing: Annotated[CpuSharing, ANY_CASE] | None = None  # by default a snapshot's own, or else equal
 
     # How it changes.
     speed_mps: Annotated[float, Within(Range(0, 200))] = 1.4
@@ -81,6 +94,7 @@ class Config(Strict):
     budget_ms: Annotated[float, within("budget_ms", limits.BUDGET_MS)] | None = None
     max_steps: Annotated[int, within("max_steps", limits.MAX_STEPS)] | None = None
     handover_cost_s: Annotated[float, within("handover_cost_s")] = 0.0
+    coupled: bool = False
     afresh: bool = False
     deadline_ms: Annotated[float, Within(Range(0.001, 1e6))] | None = None
     phy: Annotated[Literal["shannon", "ns3"], ANY_CASE] = "shannon"
@@ -94,6 +108,10 @@ class Config(Strict):
     @property
     def averages_fading(self) -> bool:
         return self.score_mean_rate and self.fading
+
+    def scenario(self) -> Scenario:
+        """Of a run without a snapshot. Its fading is the emulator's own."""
+        return Scenario(**self.model_dump(include=_SCENARIO_KEYS), fading=False, radio=Radio(**self.radio_overrides()))
 
     def radio_overrides(self) -> dict[str, Any]:
         return (LTE_SETTING if self.lte else {}) | self.radio.model_dump(exclude_none=True)

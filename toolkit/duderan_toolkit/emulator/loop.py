@@ -2,24 +2,22 @@
 
 import dataclasses
 import itertools
-import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from duderan import Allocation, Network, Scheme
-from duderan.model.allocation import GONE_STATION, NO_STATION
+from duderan import Network, Scheme
 from duderan.scenarios.measurement import over_fading
 from duderan_service.problems import ProblemError
 from duderan_service.wire.decision import Decision, InputWarning
-from duderan_service.wire.fields import Id
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import Names
 from duderan_service.wire.writer import snapshot_document
 from duderan_toolkit.client import Client, UnreachableError
 from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.holdings import Holdings, as_allocation, decided, held_in
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.emulator.world import Frame
@@ -31,7 +29,7 @@ _DEFAULT_PATIENCE_S = 2.0
 
 
 class Outcome(TypedDict):
-    """One scheme at one step. Latencies are summed over the devices that are served."""
+    """One scheme at one step. Latencies are summed over the devices that are served or work locally."""
 
     controller: Status
     decision_ms: float
@@ -41,6 +39,10 @@ class Outcome(TypedDict):
     handovers: int
     unserved: int
     ul_power_w: float
+    local: int
+    realised_objective_s: float
+    missed_deadlines: int
+    predicted_missed_deadlines: int | None
 
 
 class Record(TypedDict):
@@ -51,20 +53,10 @@ class Record(TypedDict):
     schemes: dict[str, Outcome]
 
 
-class Holding(NamedTuple):
-    """What one device holds, by id, since indices shift as devices and stations come and go."""
-
-    ul_bs: Id
-    ul_subchannel: int
-    dl_bs: Id
-    dl_subchannel: int
-    ul_power_dbm: float
-
-
 class Step(NamedTuple):
     frame: Frame
     record: Record
-    holdings: dict[str, dict[Id, Holding]]  # by scheme and device
+    holdings: dict[str, Holdings]  # by scheme
     warnings: list[InputWarning]
 
 
@@ -81,34 +73,37 @@ def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Ste
     reporter, holdings = Reporter(config), {}
     for number, frame in enumerate(itertools.islice(frames, config.steps)):
         radio = dataclasses.replace(frame.network.radio, **config.radio_overrides())
-        frame = frame._replace(network=dataclasses.replace(frame.network, radio=radio))
+        sharing = config.cpu_sharing or frame.network.cpu_sharing
+        frame = frame._replace(network=dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing))
         if number == 0:
-            holdings = {scheme.value: _initial_holdings(frame) for scheme in config.schemes}
+            holdings = {scheme.value: held_in(frame.network.current, frame.names) for scheme in config.schemes}
         measured, outcomes, warnings = reporter.measure(frame), {}, []
         warnings += [InputWarning(**warning._asdict()) for warning in frame.warnings]
         truth = over_fading(frame.network) if config.averages_fading else frame.network
         for scheme in holdings:
-            before = _as_allocation(holdings[scheme], frame.names)
+            before = as_allocation(holdings[scheme], frame.names)
             status, decision, elapsed_ms = _ask(
                 client, config, scheme, number, reporter.report(frame, measured, before), frame.names
             )
             if decision is not None:
                 warnings += decision.warnings
-                holdings[scheme] = {
-                    row.device: Holding(row.ul.bs, row.ul.subchannel, row.dl.bs, row.dl.subchannel, row.ul.power_dbm)
-                    for row in decision.assignments
-                }
-            applied = _as_allocation(holdings[scheme], frame.names)
+                holdings[scheme] = decided(decision, sharing == "optimal")
+            applied = as_allocation(holdings[scheme], frame.names)
             realised = realise(truth, applied, config.phy, number)
+            parts_s = realised.latency_s._asdict() | {"local": realised.latency_s.local}
             outcomes[scheme] = Outcome(
                 controller=status,
                 decision_ms=elapsed_ms,
                 predicted_latency_s=None if decision is None else decision.summary.latency_s.total,
                 realised_latency_s=float(realised.latency_s.total.sum()),
-                realised_parts_s={part: float(values.sum()) for part, values in realised.latency_s._asdict().items()},
+                realised_parts_s={part: float(values.sum()) for part, values in parts_s.items()},
                 handovers=applied.handovers_from(before),
-                unserved=int((~realised.served).sum()),
+                unserved=int((~realised.served & ~realised.local).sum()),
                 ul_power_w=realised.ul_power_w,
+                local=int(realised.local.sum()),
+                realised_objective_s=float(realised.latency_s.total @ truth.devices.weight),
+                missed_deadlines=int(realised.late.sum()),
+                predicted_missed_deadlines=None if decision is None else decision.summary.missed_deadlines,
             )
         devices, stations, _ = frame.network.shape
         record = Record(
@@ -140,6 +135,7 @@ def _ask(
             budget_ms=config.budget_ms,
             max_steps=config.max_steps,
             handover_cost_s=config.handover_cost_s,
+            coupled=config.coupled,
             seed=seed,
         )
     except ProblemError as error:
@@ -151,37 +147,3 @@ def _ask(
     if elapsed_s >= deadline_s(config):
         return "late", None, 1000 * elapsed_s
     return "down" if decision is None else "decided", decision, 1000 * elapsed_s
-
-
-def _initial_holdings(frame: Frame) -> dict[Id, Holding]:
-    """A snapshot's own `current`."""
-    current, names = frame.network.current, frame.names
-    if current is None:
-        return {}
-    return {
-        names.devices[device]: Holding(
-            names.stations[current.ul_station[device]],
-            int(current.ul_subchannel[device]),
-            names.stations[current.dl_station[device]],
-            int(current.dl_subchannel[device]),
-            float(current.ul_power_dbm[device]),
-        )
-        for device in np.flatnonzero(current.served).tolist()
-    }
-
-
-def _as_allocation(holdings: dict[Id, Holding], names: Names) -> Allocation:
-    index = {name: position for position, name in enumerate(names.stations)}
-    rows = [
-        (NO_STATION, NO_STATION, NO_STATION, NO_STATION, math.nan)
-        if (held := holdings.get(device)) is None
-        else (
-            index.get(held.ul_bs, GONE_STATION),
-            held.ul_subchannel,
-            index.get(held.dl_bs, GONE_STATION),
-            held.dl_subchannel,
-            held.ul_power_dbm,
-        )
-        for device in names.devices
-    ]
-    return Allocation(*np.reshape(rows, (-1, 5)).T)

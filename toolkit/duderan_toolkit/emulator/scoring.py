@@ -7,13 +7,16 @@ import numpy as np
 import duderan
 from duderan.arrays import Bools
 from duderan.model.evaluation import Latency
+from duderan.objective.deadlines import is_late
 from duderan_toolkit.emulator import ns3
 
 
 class Realised(NamedTuple):
-    """A device is served if it has slots and data gets through on both. Others count for nothing in the latency."""
+    """A device is served if it has slots and data gets through on both. One that is not local either has no latency."""
 
     served: Bools
+    local: Bools
+    late: Bools
     latency_s: Latency
     ul_power_w: float
 
@@ -24,7 +27,9 @@ def realise(
     """A network with `reports` stands for its mean rates over fading, as `over_fading` makes it."""
     evaluation = duderan.evaluate(network, allocation).evaluation
     if phy == "shannon":
-        return Realised(evaluation.served, evaluation.latency_s, evaluation.ul_power_w)
+        return Realised(
+            evaluation.served, evaluation.local, evaluation.late, evaluation.latency_s, evaluation.ul_power_w
+        )
     ul_bps, dl_bps = (
         ns3.play(network, evaluation, "ul", 2 * seed).rate_bps,
         ns3.play(network, evaluation, "dl", 2 * seed + 1).rate_bps,
@@ -36,4 +41,6 @@ def realise(
         backhaul=modelled.backhaul * served,
         dl=np.divide(network.devices.output_bits, dl_bps, out=np.zeros(len(served)), where=served),
     )
-    return Realised(served, latency_s, evaluation.ul_power_w)
+    latency_s.local = modelled.local
+    late = is_late(np.where(served | evaluation.local, latency_s.total, np.inf), network.devices.deadline_s)
+    return Realised(served, evaluation.local, late, latency_s, evaluation.ul_power_w)

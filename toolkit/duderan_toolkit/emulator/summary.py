@@ -11,7 +11,7 @@ from duderan_toolkit.emulator.loop import Outcome, Record
 
 
 class Summary(TypedDict):
-    """One scheme. Latencies, power and unserved devices are means over steps; the median is beside the mean.
+    """One scheme. Latencies, power and counts of devices or deadlines are means over steps, but for the median.
 
     Latencies leave out the steps before the first decision if nobody was served in them, which is no latency of 0.
     """
@@ -25,6 +25,9 @@ class Summary(TypedDict):
     missed_decisions: int
     decision_p50_ms: float | None
     decision_p99_ms: float | None
+    local: float
+    missed_deadlines: float
+    realised_objective_s: float | None
 
 
 def summarise(records: Sequence[Record]) -> dict[str, Summary]:
@@ -36,6 +39,7 @@ def plot(records: Sequence[Record], path: Path) -> None:
 
     figure, (latency, handovers, unserved, delay) = charts.new_figure("Closed loop", columns=2, rows=2)
     time_s = [record["time_s"] for record in records]
+    has_misses = any(outcome["missed_deadlines"] for record in records for outcome in record["schemes"].values())
     for scheme, outcomes in _by_scheme(records).items():
         style: dict[str, Any] = charts.scheme_style(scheme) | {"markevery": max(len(records) // 12, 1)}
         latency.plot(time_s, [outcome["realised_latency_s"] for outcome in outcomes], label=scheme, **style)
@@ -48,10 +52,13 @@ def plot(records: Sequence[Record], path: Path) -> None:
         )
         handovers.plot(time_s, np.cumsum([outcome["handovers"] for outcome in outcomes]), **style)
         unserved.plot(time_s, [outcome["unserved"] for outcome in outcomes], **style)
+        if has_misses:
+            misses = [outcome["missed_deadlines"] for outcome in outcomes]
+            unserved.plot(time_s, misses, color=style["color"], alpha=0.35, linewidth=3)
         delay.plot(time_s, [outcome["decision_ms"] for outcome in outcomes], **style)
     latency.set(ylabel="Sum latency (s); pale is predicted")
     handovers.set(ylabel="Handovers so far")
-    unserved.set(ylabel="Unserved devices", xlabel="Time (s)")
+    unserved.set(ylabel="Unserved devices" + "; pale is late tasks" * has_misses, xlabel="Time (s)")
     delay.set(ylabel="Decision round trip (ms)", xlabel="Time (s)")
     for panel in figure.axes:
         panel.set_ylim(bottom=0, top=max(panel.get_ylim()[1], 1))
@@ -67,7 +74,9 @@ def _by_scheme(records: Sequence[Record]) -> dict[str, list[Outcome]]:
 
 def _summary(outcomes: list[Outcome]) -> Summary:
     predicted_s = [latency_s for outcome in outcomes if (latency_s := outcome["predicted_latency_s"]) is not None]
-    measured = dropwhile(lambda outcome: outcome["controller"] != "decided" and not outcome["ul_power_w"], outcomes)
+    measured = list(
+        dropwhile(lambda outcome: outcome["controller"] != "decided" and not outcome["ul_power_w"], outcomes)
+    )
     realised_s = [outcome["realised_latency_s"] for outcome in measured]
     answered_ms = [outcome["decision_ms"] for outcome in outcomes if outcome["controller"] == "decided"]
     return Summary(
@@ -80,4 +89,7 @@ def _summary(outcomes: list[Outcome]) -> Summary:
         missed_decisions=len(outcomes) - len(answered_ms),
         decision_p50_ms=float(np.median(answered_ms)) if answered_ms else None,
         decision_p99_ms=float(np.percentile(answered_ms, 99)) if answered_ms else None,
+        local=float(np.mean([outcome["local"] for outcome in outcomes])),
+        missed_deadlines=float(np.mean([outcome["missed_deadlines"] for outcome in outcomes])),
+        realised_objective_s=float(np.mean([each["realised_objective_s"] for each in measured])) if measured else None,
     )

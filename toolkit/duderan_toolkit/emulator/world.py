@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from duderan import Channel, Devices, InputWarning, InvalidInputError, Network, Radio, Scenario, Stations
+from duderan import Channel, Devices, InputWarning, InvalidInputError, Network, Stations
 from duderan.arrays import Bools, Floats, Ints
+from duderan.model.array_input import flattened
 from duderan.model.channel import distances_m
 from duderan.model.columns import properties
-from duderan.scenarios.generator import draw_tasks
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.reader import Names, network_in, parse_snapshot
@@ -36,6 +36,7 @@ class _Crowd(NamedTuple):
 
     ids: NDArray[np.object_]
     properties: NDArray[np.void]  # a record of all that `Devices` declares
+    is_forbidden: Bools  # by station
     position_m: Floats
     heading: Floats
     offset_db: Floats  # what a snapshot's own path loss has beyond the model's, to each station
@@ -97,6 +98,7 @@ class _World:
             devices=Devices(
                 **{name: crowd.properties[name] for name in properties(Devices)},
                 position_m=crowd.position_m if self._has_positions else None,
+                forbidden_stations=[np.flatnonzero(row).tolist() for row in crowd.is_forbidden[:, up]],
             ),
             channel=Channel.from_dense(ul_gain.shape, path_loss_db=loss_db, ul_gain=ul_gain, dl_gain=dl_gain),
             current=self._start.current if step == 0 and is_up.all() else None,
@@ -121,9 +123,9 @@ class _World:
         records = np.empty(count, [(name, np.float64) for name in properties(Devices)])
         for name in properties(Devices):
             records[name] = getattr(devices, name)
-        return _Crowd(
-            np.array(self._names.devices, object), records, position_m, self._headings(count), offset_db, amplitudes
-        )
+        ids, is_forbidden = np.array(self._names.devices, object), np.zeros((count, stations), np.bool_)
+        is_forbidden[flattened(devices.forbidden_stations or ())] = True
+        return _Crowd(ids, records, is_forbidden, position_m, self._headings(count), offset_db, amplitudes)
 
     def _modelled_loss_db(self, position_m: Floats) -> Floats:
         return self._start.radio.path_loss_db(distances_m(position_m, self._station_position_m)) + self._shadowing.at(
@@ -163,7 +165,7 @@ class _World:
             arrivals = arrivals._replace(amplitudes=rayleigh(rng, arrivals.amplitudes.shape))
         if config.snapshot is None:
             arrivals.position_m[:, :2] = rng.uniform(self._bounds_m[0], self._bounds_m[1], (count, 2))
-            for name, column in draw_tasks(rng, count).items():
+            for name, column in config.scenario()._draw_tasks(rng, count).items():
                 arrivals.properties[name] = column
         self._crowd = stayers.joined_by(arrivals)
 
@@ -188,16 +190,8 @@ class _World:
 def _starting_point(config: Config) -> tuple[Frame, Floats]:
     """With the lower and upper corners of the area that devices stay in."""
     if config.snapshot is None:
-        radio = Radio(**config.radio_overrides())
-        check_size(config.devices, config.macros + config.small_cells, radio.subchannels)
-        scenario = Scenario(
-            devices=config.devices,
-            macros=config.macros,
-            small_cells=config.small_cells,
-            area_km2=config.area_km2,
-            fading=False,
-            radio=radio,
-        )
+        scenario = config.scenario()
+        check_size(config.devices, config.macros + config.small_cells, scenario.radio.subchannels)
         network = scenario.generate(config.seed)
         return Frame(network, Names.numbered(network)), np.array([[0, 0], [scenario.side_m] * 2])
     snapshot = parse_snapshot(config.snapshot.read_bytes())

@@ -24,6 +24,9 @@ class Sweep(StrEnum):
     CANDIDATE_STATIONS = "candidate-stations"
     MACRO_QUOTA = "macro-quota"
     SMALL_QUOTA = "small-quota"
+    MAX_SUBCHANNELS = "max-subchannels"
+    DEADLINE = "deadline"
+    LOCAL_CPU = "local-cpu"
 
 
 class Axis(NamedTuple):
@@ -49,6 +52,9 @@ AXES = {
     ),
     Sweep.MACRO_QUOTA: Axis("matching.macro_quota_factor", "Macro's quota factor", (1, 2, 3, 4, 6, 8)),
     Sweep.SMALL_QUOTA: Axis("matching.small_quota_factor", "Small cells' quota factor", (0.2, 0.4, 0.6, 0.8, 1.2, 1.6)),
+    Sweep.MAX_SUBCHANNELS: Axis("radio.max_subchannels", "Most subchannels for a device", (1, 2, 3, 5, 10, 25), True),
+    Sweep.DEADLINE: Axis("task_deadline_s", "Deadline (s)", (4, 6, 8, 10, 14, 20)),
+    Sweep.LOCAL_CPU: Axis("local_cpu_hz", "A device's own CPU (Hz)", (1e8, 2e8, 4e8, 6e8, 1e9, 1.5e9)),
 }
 
 
@@ -60,6 +66,7 @@ class Design:
     base: Scenario
     seed: int
     joint_steps: int
+    coupled: bool = False
 
     @property
     def axis(self) -> Axis:
@@ -79,12 +86,11 @@ def run_drop(design: Design, value: float, drop: int) -> list[Row]:
     seed = int(np.random.SeedSequence([design.seed, drop]).generate_state(1, np.uint64)[0] >> 1)
     network = design.scenario_at(value).generate(seed)
     place = {design.axis.column: int(value) if design.axis.is_count else value, "drop": drop, "seed": seed}
-    return [
-        place
-        | {"scheme": scheme.value}
-        | _measure(duderan.solve(network, scheme, max_steps=design.joint_steps, seed=seed).evaluation)
+    solutions = (
+        duderan.solve(network, scheme, max_steps=design.joint_steps, seed=seed, coupled=design.coupled)
         for scheme in Scheme
-    ]
+    )
+    return [place | {"scheme": each.scheme.value} | _measure(each.evaluation) for each in solutions]
 
 
 def _measure(evaluation: duderan.Evaluation) -> Row:
@@ -98,4 +104,8 @@ def _measure(evaluation: duderan.Evaluation) -> Row:
         "jain_compute_latency": evaluation.jain_compute_latency,
         "ul_energy_efficiency_bpj": evaluation.ul_energy_efficiency_bpj,
         **{f"ul_rate_p{rank}_bps": percentiles_bps.get(rank) for rank in RATE_PERCENTILES},
+        "local": int(evaluation.local.sum()),
+        "local_latency_s": float(evaluation.latency_s.local.sum()),
+        "objective_s": evaluation.objective_s,
+        "missed_deadlines": evaluation.missed_deadlines,
     }

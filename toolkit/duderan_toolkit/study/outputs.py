@@ -1,4 +1,4 @@
-"""A study's tables and its nine figures."""
+"""A study's tables and its figures."""
 
 import csv
 from collections.abc import Sequence
@@ -58,7 +58,8 @@ def write_tables(folder: Path, rows: Sequence[Row], estimates: Estimates, axis: 
     ]
     for name, table in (("drops.csv", rows), ("summary.csv", summary)):
         with (folder / name).open("w", newline="") as file:
-            writer = csv.DictWriter(file, table[0], lineterminator="\n")
+            # Drops from an earlier release lack the later columns.
+            writer = csv.DictWriter(file, max(table, key=len), lineterminator="\n")
             writer.writeheader()
             writer.writerows(table)
 
@@ -68,21 +69,7 @@ def draw_figures(
 ) -> None:
     """The rate percentiles are drawn at the `typical` swept value."""
     for name, spec in _FIGURES.items():
-        # A heavy tail lifts the mean so far that a shared scale would flatten the medians.
-        figure, panels = charts.new_figure(spec.title, columns=2, share_y=not spec.is_logarithmic)
-        for panel, statistic in zip(panels, STATISTICS, strict=True):
-            for scheme in spec.schemes:
-                points = [estimates.get((value, scheme, spec.measure, statistic), _MISSING) for value in values]
-                _draw(panel, values, np.array(points) / spec.per_unit, scheme)
-            panel.set(title=f"{statistic.capitalize()}, with 95% interval", xlabel=axis.label)
-            if sweep is Sweep.BACKHAUL:
-                panel.set_xscale("log")
-            else:
-                panel.set_xticks(values)
-            if spec.is_logarithmic and panel.dataLim.ymin > 0:
-                charts.use_log_scale(panel)
-        panels[0].set_ylabel(spec.unit)
-        charts.save(figure, folder / f"{name}.png")
+        _draw_sweep(folder / f"{name}.png", spec, estimates, sweep, axis, values)
 
     figure, panels = charts.new_figure(f"Uplink rate percentiles. {axis.label}: {typical:g}", columns=2, share_y=True)
     for panel, statistic in zip(panels, STATISTICS, strict=True):
@@ -99,6 +86,33 @@ def draw_figures(
         )
     panels[0].set_ylabel("Mbit/s")
     charts.save(figure, folder / "rate_percentiles.png")
+
+
+def draw_missed_deadlines(
+    folder: Path, estimates: Estimates, sweep: Sweep, axis: Axis, values: Sequence[float]
+) -> None:
+    spec = _Figure("Missed deadlines", "missed_deadlines", "Tasks")
+    _draw_sweep(folder / "missed_deadlines.png", spec, estimates, sweep, axis, values)
+
+
+def _draw_sweep(
+    path: Path, spec: _Figure, estimates: Estimates, sweep: Sweep, axis: Axis, values: Sequence[float]
+) -> None:
+    # A heavy tail lifts the mean so far that a shared scale would flatten the medians.
+    figure, panels = charts.new_figure(spec.title, columns=2, share_y=not spec.is_logarithmic)
+    for panel, statistic in zip(panels, STATISTICS, strict=True):
+        for scheme in spec.schemes:
+            points = [estimates.get((value, scheme, spec.measure, statistic), _MISSING) for value in values]
+            _draw(panel, values, np.array(points) / spec.per_unit, scheme)
+        panel.set(title=f"{statistic.capitalize()}, with 95% interval", xlabel=axis.label)
+        if sweep is Sweep.BACKHAUL:
+            panel.set_xscale("log")
+        else:
+            panel.set_xticks(values)
+        if spec.is_logarithmic and panel.dataLim.ymin > 0:
+            charts.use_log_scale(panel)
+    panels[0].set_ylabel(spec.unit)
+    charts.save(figure, path)
 
 
 def _draw(panel: Axes, x: Sequence[float], estimates: np.ndarray, scheme: Scheme) -> None:

@@ -1,0 +1,78 @@
+"""What devices hold between decisions. It goes by id, since indices shift as devices and stations come and go."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan import Allocation
+from duderan.model.allocation import GONE_STATION, NO_STATION
+from duderan_service.wire.decision import Decision
+from duderan_service.wire.fields import Id
+from duderan_service.wire.reader import Names
+
+
+class Holding(NamedTuple):
+    """A row of a recording. The first subchannels stand apart, for readers of the first format."""
+
+    ul_bs: Id
+    ul_subchannel: int
+    dl_bs: Id
+    dl_subchannel: int
+    ul_power_dbm: float
+    ul_subchannels: tuple[int, ...]
+    dl_subchannels: tuple[int, ...]
+    cpu_hz: float  # NaN where the server's own rule decides
+
+
+Holdings = dict[Id, Holding]
+
+
+def decided(decision: Decision, has_shares: bool) -> Holdings:
+    return {
+        row.device: Holding(
+            row.ul.bs,
+            row.ul.subchannel,
+            row.dl.bs,
+            row.dl.subchannel,
+            row.ul.power_dbm,
+            tuple(row.ul.subchannels),
+            tuple(row.dl.subchannels),
+            row.cpu_hz if has_shares and row.cpu_hz else math.nan,
+        )
+        for row in decision.assignments
+    }
+
+
+def held_in(current: Allocation | None, names: Names) -> Holdings:
+    if current is None:
+        return {}
+    ul_subchannels, dl_subchannels = current.ul_subchannels, current.dl_subchannels
+    return {
+        names.devices[device]: Holding(
+            names.stations[current.ul_station[device]],
+            int(current.ul_subchannel[device]),
+            names.stations[current.dl_station[device]],
+            int(current.dl_subchannel[device]),
+            float(current.ul_power_dbm[device]),
+            ul_subchannels[device],
+            dl_subchannels[device],
+            math.nan if current.cpu_hz is None else float(current.cpu_hz[device]),
+        )
+        for device in np.flatnonzero(current.served).tolist()
+    }
+
+
+def as_allocation(holdings: Holdings, names: Names) -> Allocation:
+    index = {name: position for position, name in enumerate(names.stations)}
+    rows = [holdings.get(device) for device in names.devices]
+    return Allocation(
+        [index.get(held.ul_bs, GONE_STATION) if held else NO_STATION for held in rows],
+        None,
+        [index.get(held.dl_bs, GONE_STATION) if held else NO_STATION for held in rows],
+        None,
+        [held.ul_power_dbm if held else math.nan for held in rows],
+        [held.ul_subchannels if held else () for held in rows],
+        [held.dl_subchannels if held else () for held in rows],
+        [held.cpu_hz if held else math.nan for held in rows],
+    )
