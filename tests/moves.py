@@ -8,9 +8,8 @@ import pytest
 
 import duderan
 from duderan.compiler.clock import NEVER
-from duderan.joint.annealer import Annealer
+from duderan.joint.annealer import Annealer, start_from
 from duderan.joint.rounds import CHANGE, EXCHANGE, PREDICTED_CHANGE
-from duderan.joint.search import start_from
 from duderan.model.solution import Scheme, Stopwatch
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
@@ -57,7 +56,7 @@ def run_rounds(name, moves, dl_share, *, fixed_powers, rounds=40):
     network = dataclasses.replace(network, current=current, locked=np.arange(len(current)) % 9 == 8)
     association, model = Association(network), Model(network)
     paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, Stopwatch(), NEVER)
-    annealer = Annealer(start_from(association, paper, HANDOVER_COST_S, is_warm=False), seed=0)
+    annealer = Annealer(start_from(network, association.problem, paper.plan, paper.outcome, HANDOVER_COST_S), seed=0)
     temperature_s = 1e4 if moves == [EXCHANGE] else 10.0
     annealer.cooling = annealer.cooling._replace(
         moves=tuple(move in moves for move in range(3)),

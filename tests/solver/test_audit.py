@@ -6,6 +6,7 @@ import pytest
 import duderan
 from duderan import Allocation
 from tests.oracle import Model, network_from_loss
+from tests.whole_model import with_devices, with_radio, with_stations
 
 NETWORK = network_from_loss(
     [[80, 100], [90, 170], [85, np.inf]], subchannels=3, station_options={"max_devices": [3, 1]}
@@ -64,3 +65,50 @@ def test_a_default_power_on_the_lowest_bound_stays_within_it():
     network = dataclasses.replace(network, devices=duderan.Devices([1e6], 1e5, 1e9, min_power_dbm=-150))
     audit = duderan.evaluate(network, duderan.Allocation([0], [0], [0], [0]))
     assert (audit.evaluation.allocation.ul_power_dbm.tolist(), audit.violations) == ([-150], ())
+
+
+WIDE = with_radio(network_from_loss([[80, 90], [85, 95]], subchannels=6), max_subchannels=3)
+HELD = {"ul_station": [0, 0], "dl_station": [0, 1], "ul_subchannels": [[0, 2], [3]], "dl_subchannels": [[0], [1, 2]]}
+
+
+@pytest.mark.parametrize(
+    ("network", "changes", "broken", "unserved"),
+    [
+        (WIDE, {}, [], []),
+        (WIDE, {"ul_subchannels": [[0, 2], [2, 3]]}, [("slot_collision", 1, "ul")], []),
+        (WIDE, {"dl_subchannels": [[0, 1, 2, 3], [1]]}, [("max_subchannels", 0, "dl")], []),
+        (with_devices(WIDE, max_subchannels=[3, 1]), {}, [("max_subchannels", 1, "dl")], []),
+        (WIDE, {"ul_subchannels": [[0, 6], [3]]}, [("subchannel_out_of_range", 0, "ul")], [0]),
+        (WIDE, {"ul_subchannels": [[], [3]]}, [("subchannel_out_of_range", 0, "ul")], [0]),
+        (with_radio(WIDE, contiguous_uplink=True), {}, [("not_contiguous", 0, "ul")], []),
+        (with_devices(WIDE, forbidden_stations=[[1], [1]]), {}, [("forbidden_station", 1, "dl")], []),
+        (with_stations(WIDE, cpu_hz=[1e9, 0]), {}, [], []),
+        (with_stations(WIDE, cpu_hz=[1e9, 0]), {"ul_station": [0, 1]}, [("no_server", 1, "ul")], [1]),
+        (WIDE, {"cpu_hz": [3e9, 3e9]}, [], []),
+        (
+            dataclasses.replace(WIDE, cpu_sharing="optimal"),
+            {"cpu_hz": [3e9, 3e9]},
+            [("server_overbooked", 0, "ul"), ("server_overbooked", 1, "ul")],
+            [],
+        ),
+        (with_devices(WIDE, local_cpu_hz=1e9), {"ul_station": [0, -1], "dl_station": [0, -1]}, [], []),
+    ],
+)
+def test_lists_the_broken_rules_of_the_whole_model(network, changes, broken, unserved):
+    result = duderan.evaluate(network, Allocation(ul_subchannel=None, dl_subchannel=None, **HELD | changes))
+    assert [violation[:3] for violation in result.violations] == broken
+    assert list(result.evaluation.unserved) == unserved
+
+
+def test_given_shares_are_scored_as_given():
+    allocation = Allocation(ul_subchannel=None, dl_subchannel=None, **HELD, cpu_hz=[1e9, 2e9])
+    evaluation = duderan.evaluate(dataclasses.replace(WIDE, cpu_sharing="optimal"), allocation).evaluation
+    assert evaluation.latency_s.compute.tolist() == [1, 0.5]
+
+
+def test_an_allocation_can_be_replaced_in_part_and_names_a_first_subchannel_that_is_wrong():
+    narrow, wide = Allocation(**GOOD), Allocation(ul_subchannel=None, dl_subchannel=None, **HELD)
+    assert dataclasses.replace(narrow, ul_subchannel=[2, 1, 0]).ul_subchannels == ((2,), (1,), (0,))
+    assert dataclasses.replace(wide, ul_power_dbm=[0, 0]).ul_subchannels == ((0, 2), (3,))
+    with pytest.raises(duderan.InvalidInputError, match=r"ul_subchannel\[0\]: must be the lowest of ul_subchannels"):
+        dataclasses.replace(wide, ul_subchannel=[2, 3])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from duderan.compiler.fast_math import fast_log1p
+from duderan.compiler.fast_math import fast_log1p, lanes_fine_log1p
 from duderan.compiler.lanes import fill, first_set, least
 from duderan.objective import compute, rate
 from duderan.objective.usable import is_loud_enough, lanes_usable, least_signal_w
@@ -40,25 +40,28 @@ def test_slopes_are_the_derivatives_by_log_sinr(uncached):
 
 def test_fast_logarithm(uncached):
     logarithm, values = uncached(lambda x: fast_log1p(x)), np.logspace(-30, 30, 2001)
-    np.testing.assert_allclose([logarithm(x) for x in values.tolist()], np.log1p(values), rtol=5e-6)
+    in_lanes = uncached(lambda x: least(lanes_fine_log1p(fill(x))))
+    for form in (logarithm, in_lanes):
+        np.testing.assert_allclose([form(x) for x in values.tolist()], np.log1p(values), rtol=5e-6)
 
 
 def test_changes_in_compute_are_differences_of_its_sum(uncached):
     @uncached
-    def changes_s(leaver, joiner, load, summed):
-        joining_s, leaving_s = (
-            compute.joining_s(joiner, load, summed, 2e9),
-            compute.leaving_s(leaver, load, summed, 2e9),
-        )
-        return joining_s, -leaving_s, joining_s - leaving_s + compute.overlap_s(leaver + joiner, -1, 2e9)
+    def changes_s(leaver, joiner, server):
+        joining_s = compute.joining_s(joiner[0], joiner[1], server[0], server[1], 2e9)
+        leaving_s = compute.leaving_s(leaver[0], leaver[1], server[0], server[1], 2e9)
+        crossed = leaver[0] * joiner[1] + joiner[0] * leaver[1]
+        return joining_s, -leaving_s, joining_s - leaving_s + compute.overlap_s(crossed, -1, 2e9)
 
-    def summed_s(cycles):
-        return compute.compute_s(cycles, len(cycles), 2e9).sum()
+    def summed_s(tasks):
+        claim, work = tasks.T
+        return (claim * work / (2e9 * claim / claim.sum())).sum()
 
-    for size in range(1, 6):
+    for size, is_equal in itertools.product(range(1, 6), (True, False)):
         cycles = np.random.default_rng(size).uniform(1e8, 1e10, size + 1)
-        expected = np.array([summed_s(cycles), summed_s(cycles[1:-1]), summed_s(cycles[1:])]) - summed_s(cycles[:-1])
-        assert changes_s(cycles[0], cycles[-1], float(size), cycles[:-1].sum()) == pytest.approx(expected)
+        tasks = np.column_stack([np.ones(size + 1), cycles] if is_equal else [np.sqrt(cycles)] * 2)
+        expected = np.array([summed_s(tasks), summed_s(tasks[1:-1]), summed_s(tasks[1:])]) - summed_s(tasks[:-1])
+        assert changes_s(tasks[0], tasks[-1], tasks[:-1].sum(axis=0)) == pytest.approx(expected)
 
 
 def test_lanes_admit_what_is_usable_and_nothing_less(uncached):

@@ -33,6 +33,8 @@ def network():
         for name, declared in properties(type(nodes)).items():
             usual = np.nan_to_num(getattr(nodes, name), nan=declared.allowed.low)
             columns[name] = np.where(usual + rows <= declared.allowed.high, usual + rows, usual - rows)
+        if isinstance(nodes, duderan.Devices):
+            columns["forbidden_stations"] = [[row % 4] for row in rows]
         return dataclasses.replace(nodes, **columns)
 
     return dataclasses.replace(network, stations=unusual(network.stations), devices=unusual(network.devices))
