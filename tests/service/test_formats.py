@@ -81,7 +81,9 @@ def test_stored_decisions_open_whole_and_fresh_ones_have_all_their_fields(snapsh
     assert leaves(decision).items() <= leaves(Decision.model_validate(decision).model_dump(mode="json")).items()
     fresh = answer(DecisionOptions(scheme=decision["scheme"]), stored(snapshot))
     assert fields(decision) <= fields(fresh)
-    assert fresh["summary"]["latency_s"] == pytest.approx(decision["summary"]["latency_s"], rel=tolerance)
+    assert fresh["summary"]["latency_s"] == pytest.approx(
+        {"local": 0} | decision["summary"]["latency_s"], rel=tolerance
+    )
     assert {warning["code"] for warning in decision.get("warnings", ())} <= {w["code"] for w in fresh["warnings"]}
 
 

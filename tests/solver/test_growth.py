@@ -115,7 +115,7 @@ def test_a_change_in_a_region_costs_what_it_does_in_the_whole(seed):
     network = running_city(seed)
     association = Association(network)
     paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, Stopwatch(), NEVER)
-    start = start_from(association, paper, 0.2, is_warm=False)
+    start = start_from(network, association.problem, paper.plan, paper.outcome, 0.2)
     region, index = split_into_regions(start.problem.ul, np.random.default_rng(seed)), LinkIndex(start.problem.ul)
 
     def objective_s():

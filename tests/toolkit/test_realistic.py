@@ -29,7 +29,7 @@ def third_report(**settings):
 
 
 def allocation_of(holdings):
-    rows = [(int(ul_bs[2:]), ul_sub, int(dl_bs[2:]), dl_sub, dbm) for ul_bs, ul_sub, dl_bs, dl_sub, dbm in holdings]
+    rows = [(int(ul[2:]), ul_sub, int(dl[2:]), dl_sub, dbm) for ul, ul_sub, dl, dl_sub, dbm, *_ in holdings]
     return Allocation(*np.transpose(rows))
 
 
@@ -111,8 +111,9 @@ def stored(name):
 def test_imperfect_reports_recorded_by_release_1_0_0_replay_undeclared(server):
     config, frames, lines = stored("recording-v1-cut-off.jsonl")
     for step, line in zip(run(server, config, frames), lines, strict=True):
-        for name in ("realised_parts_s", "predicted_latency_s"):
-            assert step.record["schemes"]["cuda"][name] == pytest.approx(line["schemes"]["cuda"][name], rel=1e-6)
+        now, then = step.record["schemes"]["cuda"], line["schemes"]["cuda"]
+        assert now["realised_parts_s"] == pytest.approx({"local": 0} | then["realised_parts_s"], rel=1e-6)
+        assert now["predicted_latency_s"] == pytest.approx(then["predicted_latency_s"], rel=1e-6)
 
 
 def test_a_realistic_recording_opens_whole():

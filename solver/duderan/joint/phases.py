@@ -39,9 +39,11 @@ def search_in_phases(
         schedule = annealer.best_schedule()
         return Candidate(schedule, schedule.outcome(problem))
 
+    is_tiny = len(problem.weight) <= tuning.TINY_DEVICES
+    last_share = 1 - tuning.SETTLING_SHARE * is_tiny
     # A running network is well ordered already, unless it has yet to spread over the carrier.
     if best is not opening.first and not (rules.is_wide and isinstance(best.plan, Plan)):
-        found.append(anneal(best.plan.schedule(), 1.0, Pace(tuning.WARM_SPAN, 0.0)))
+        found.append(anneal(best.plan.schedule(), last_share, Pace(tuning.WARM_SPAN, 0.0)))
     else:
         cold = Pace(tuning.GENERAL_SPAN, tuning.GROWING_SWEEPS)
         laid_out = Pace(cold.span if rules.is_wide else tuning.SPAN_AFTER_LAYOUT, tuning.GROWING_SWEEPS_AFTER_LAYOUT)
@@ -50,7 +52,9 @@ def search_in_phases(
         part = left().share(_layout_share(rules, left().size(watch)), watch)
         start, rounds = lay_out(opening, rules, best, options, part, watch)
         done += rounds
-        found.append(anneal(start, 1.0, laid_out if rounds else cold))
+        found.append(anneal(start, last_share, laid_out if rounds else cold))
+    if is_tiny:
+        found.append(anneal(min(found, key=opening.rank).plan.schedule(), 1.0, Pace(1.0, 0.0, only_settles=True)))
     last = min(found, key=opening.rank)
     return [*with_proven_powers(opening.network, problem, last.plan.schedule()), last], done
 

@@ -84,6 +84,7 @@ CHOOSING_LOCAL_SHARE = 0.42
 NARROW_LAYOUT_SHARE = 0.56
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
+SETTLING_SHARE = 0.1  # in a tiny network
 LEAVING = 0.9  # the time for handing the best state back, over that of setting up
 EVALUATING_PER_SLOT = 0.12  # the time for a slot in use, over that of a device in the paper's evaluation
 
@@ -147,6 +148,7 @@ LAST_MISS = 300.0
 FIRST_SOFTNESS = 0.07
 LAST_SOFTNESS = 0.003
 HARDENING = 4.0
+STRICT_MISS = 100.0  # a factor in every second of repeated coolings, which may then ruin a task to save a deadline
 THIN_MARGIN = 0.3  # on reports, the cost of a deadline that holds only if the estimate does
 THIN_SOFTNESS = 0.2
 PRICE_STEP = 0.05  # of the way to a bearer's newest price, which counts up to this ratio

@@ -52,7 +52,8 @@ def usable_subchannels(links: Links, allocation: Allocation) -> tuple[Ints, Ints
 
 def knows_only_station(links: Links, allocation: Allocation) -> Bools:
     subchannel = allocation.ul_subchannel if links.is_uplink else allocation.dl_subchannel
-    return np.logical_and(subchannel == NO_SUBCHANNEL, held_station(links, allocation) >= 0)
+    knows_only: Bools = (subchannel == NO_SUBCHANNEL) & (held_station(links, allocation) >= 0)
+    return knows_only
 
 
 def locked_plan(network: Network, problem: Problem, eligible: Bools) -> Plan:

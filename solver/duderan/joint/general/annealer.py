@@ -20,6 +20,7 @@ class Pace(NamedTuple):
 
     span: float  # the most
     growing_sweeps: float
+    only_settles: bool = False  # the best of many short coolings, whose powers have yet to converge
 
 
 class GeneralAnnealer:
@@ -47,6 +48,8 @@ class GeneralAnnealer:
         if rules.is_wide:
             growing_turns = int(pace.growing_sweeps * len(order))
             self.cooling = Cooling(tuning.WIDE_WARMTH, 1.0, 1, tuning.WIDE_RELOCATE_SHARE, growing_turns)
+        if pace.only_settles:
+            self.cooling = Cooling(warmth=0.0, strictness=tuning.STRICT_MISS)
         self.review(0.0)
 
     @property
@@ -58,7 +61,7 @@ class GeneralAnnealer:
         visits = rounds * tuning.TURNS_PER_ROUND / len(self.record.order)
         repeats = int(min(visits / (tuning.VISITS_PER_SQUARED_DEVICE * self.movable_devices**2), tuning.MOST_REPEATS))
         span = self._span * min(visits / tuning.GENERAL_VISITS_FOR_FULL_SPAN, 1.0)
-        if repeats > 1:
+        if repeats > 1 and self.cooling.warmth:
             self.cooling = self.cooling._replace(span=tuning.REPEATED_SPAN, repeats=repeats)
         else:
             self.cooling = self.cooling._replace(span=max(span, 1.0))

@@ -28,6 +28,7 @@ class Cooling(NamedTuple):
     repeats: int = 1
     relocate_share: float = 0.0  # of the turns
     growing_turns: int = 0  # the first have no relocations, while spectrum lies idle
+    strictness: float = 1.0  # a factor on the cost of a missed deadline
     moves: tuple[bool, bool, bool] = (True, True, True)  # which are made; tests take one at a time
 
 
@@ -59,7 +60,8 @@ def anneal_bearers(
     for number in range(first_turn, first_turn + max(turns, 1)):
         repeat, phase = divmod(min(progress + (number - first_turn) * progress_per_turn, 1 - 1e-9) * cooling.repeats, 1)
         if turns == 0 or number % period == period - 1:
-            _review(state, record, phase)
+            strictness = tuning.STRICT_MISS if int(repeat) & 1 else cooling.strictness
+            _review(state, record, phase, strictness)
         if turns:
             span = cooling.span ** (tuning.REPEATED_SPAN_POWERS[int(repeat) % len(tuning.REPEATED_SPAN_POWERS)])
             warmth = cooling.warmth * span ** (1 - phase) if phase < tuning.GENERAL_FROZEN_FROM else 0.0
@@ -100,18 +102,12 @@ def _take_turn(state: State, record: Record, cooling: Cooling, number: int, warm
 
 
 @inner
-def _review(state: State, record: Record, phase: float) -> None:
+def _review(state: State, record: Record, phase: float, strictness: float) -> None:
     """Harden the deadlines, recount, and remember the state if it is the best so far."""
-    status, typical_s = (
-        state.status[0],
-        record.typical_s[UPLINK] + record.typical_s[DOWNLINK] + record.typical_s[_COMPUTE],
-    )
-    status["miss_s"] = (
-        typical_s * tuning.FIRST_MISS * (tuning.LAST_MISS / tuning.FIRST_MISS) ** (phase**tuning.HARDENING)
-    )
-    status["softness"] = tuning.FIRST_SOFTNESS * (tuning.LAST_SOFTNESS / tuning.FIRST_SOFTNESS) ** (
-        phase**tuning.HARDENING
-    )
+    status, hardened = state.status[0], phase**tuning.HARDENING
+    typical_s = record.typical_s[UPLINK] + record.typical_s[DOWNLINK] + record.typical_s[_COMPUTE]
+    status["miss_s"] = strictness * typical_s * tuning.FIRST_MISS * (tuning.LAST_MISS / tuning.FIRST_MISS) ** hardened
+    status["softness"] = tuning.FIRST_SOFTNESS * (tuning.LAST_SOFTNESS / tuning.FIRST_SOFTNESS) ** hardened
     recount(state)
     missed, objective_s = _measure(state, record.typical_s)
     if (missed, objective_s) < (record.best[MISSED], record.best[OBJECTIVE]):
