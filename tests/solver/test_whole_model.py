@@ -47,7 +47,8 @@ def test_equals_exhaustive_search_on_tiny_networks(names, seed):
     network = with_devices(network, min_power_dbm=23)
     for name in names:
         network = FEATURES[name](network, rng)
-    solution = duderan.solve(network, "joint", max_steps=300_000, coupled="coupled" in names)
+    steps = 1_000_000 if "deadlines" in names else 300_000
+    solution = duderan.solve(network, "joint", max_steps=steps, coupled="coupled" in names)
     missed, objective_s = WholeModel(network).optimum(coupled="coupled" in names)
     assert (solution.evaluation.missed_deadlines, solution.objective_s) == (
         missed,
@@ -63,7 +64,7 @@ def test_is_no_worse_than_exhaustive_search_over_a_grid_of_powers(names, seed):
     network = with_devices(network, min_power_dbm=-1)
     for name in names:
         network = FEATURES[name](network, rng)
-    solution = duderan.solve(network, "joint", max_steps=300_000)
+    solution = duderan.solve(network, "joint", max_steps=1_000_000)
     missed, objective_s = WholeModel(network).optimum(power_levels=9)
     assert (solution.evaluation.missed_deadlines, solution.objective_s) <= (missed, objective_s * (1 + 1e-4))
 

@@ -7,7 +7,7 @@ import numpy as np
 from duderan.joint import tuning
 from duderan.joint.budget import Allowance, SearchOptions, spend
 from duderan.joint.candidates import Candidate, with_proven_powers
-from duderan.joint.general.annealer import GeneralAnnealer, Pace
+from duderan.joint.general.annealer import RESTARTING, SETTLING, GeneralAnnealer, Pace
 from duderan.joint.layout import lay_out
 from duderan.joint.rules import Rules
 from duderan.joint.start import Opening
@@ -39,8 +39,9 @@ def search_in_phases(
         schedule = annealer.best_schedule()
         return Candidate(schedule, schedule.outcome(problem))
 
-    is_tiny = len(problem.weight) <= tuning.TINY_DEVICES
-    last_share = 1 - tuning.SETTLING_SHARE * is_tiny
+    devices = len(problem.weight)
+    is_tiny = devices <= tuning.TINY_DEVICES and allowance.size(watch) >= tuning.ROUNDS_PER_CUBED_DEVICE * devices**3
+    last_share = tuning.TINY_COOLING_SHARE if is_tiny else 1.0
     # A running network is well ordered already, unless it has yet to spread over the carrier.
     if best is not opening.first and not (rules.is_wide and isinstance(best.plan, Plan)):
         found.append(anneal(best.plan.schedule(), last_share, Pace(tuning.WARM_SPAN, 0.0)))
@@ -49,18 +50,21 @@ def search_in_phases(
         laid_out = Pace(cold.span if rules.is_wide else tuning.SPAN_AFTER_LAYOUT, tuning.GROWING_SWEEPS_AFTER_LAYOUT)
         if np.mean(problem.local_s < latency_s) > tuning.LOCAL_FIRST_SHARE:  # a layout is for those who offload
             found.append(best := anneal(best.plan.schedule(), tuning.CHOOSING_LOCAL_SHARE, cold))
-        part = left().share(_layout_share(rules, left().size(watch)), watch)
+        part = left().share(_layout_share(rules, left().size(watch), is_tiny), watch)
         start, rounds = lay_out(opening, rules, best, options, part, watch)
         done += rounds
         found.append(anneal(start, last_share, laid_out if rounds else cold))
     if is_tiny:
-        found.append(anneal(min(found, key=opening.rank).plan.schedule(), 1.0, Pace(1.0, 0.0, only_settles=True)))
+        found.append(anneal(found[-1].plan.schedule(), tuning.RESTARTING_SHARE, RESTARTING))
+        found.append(anneal(min(found, key=opening.rank).plan.schedule(), 1.0, SETTLING))
     last = min(found, key=opening.rank)
     return [*with_proven_powers(opening.network, problem, last.plan.schedule()), last], done
 
 
-def _layout_share(rules: Rules, rounds: float) -> float:
+def _layout_share(rules: Rules, rounds: float, is_tiny: bool) -> float:
     """A wide carrier's is only an approximation, which is worth less of a longer search."""
+    if is_tiny:
+        return tuning.TINY_LAYOUT_SHARE
     if not rules.is_wide:
         return tuning.NARROW_LAYOUT_SHARE
     per_device = max(rounds, 1) / len(rules.most_subchannels)

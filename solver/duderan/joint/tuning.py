@@ -84,9 +84,15 @@ CHOOSING_LOCAL_SHARE = 0.42
 NARROW_LAYOUT_SHARE = 0.56
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
-SETTLING_SHARE = 0.1  # in a tiny network
 LEAVING = 0.9  # the time for handing the best state back, over that of setting up
 EVALUATING_PER_SLOT = 0.12  # the time for a slot in use, over that of a device in the paper's evaluation
+
+# A tiny network with rounds to spare is laid out, cooled, restarted at random many times, and left to settle.
+TINY_LAYOUT_SHARE, TINY_COOLING_SHARE, RESTARTING_SHARE = 0.1, 0.3, 0.8
+VISITS_PER_RESTART, BLIND_BID_SHARE = 30, 0.5
+MELTED_UNTIL, UPLINKS_HELD_UNTIL = 0.15, 0.8  # the phases of a restart
+MELTING_WARMTH, MELTING_EAGERNESS_SPREAD = 1e7, 16.0
+STRICT_MISS = 100.0  # a factor on a miss in those last two, which may then ruin a task to save a deadline
 
 # The layout. A carrier has BLOCKS * (devices / stations) ** BLOCKS_POWER blocks, and fewer with few stations.
 BLOCKS = 11.5
@@ -125,7 +131,7 @@ WIDE_RELOCATE_SHARE = 0.25
 RETUNE_SHARE = 0.3  # of an uplink's other turns
 WINDOW_SHARE = 0.6  # of the bids are for one window
 EAGERNESS_SPREAD = 0.6  # in the logarithm
-BLIND_STEP_SHARE = 0.2  # of the changes of power
+BLIND_STEP_SHARE, TINY_BLIND_STEP_SHARE = 0.2, 0.6  # of the changes of power
 STEP_SPREAD = 3.6  # the longest of the other steps over the shortest
 
 # A general relocation.
@@ -148,7 +154,6 @@ LAST_MISS = 300.0
 FIRST_SOFTNESS = 0.07
 LAST_SOFTNESS = 0.003
 HARDENING = 4.0
-STRICT_MISS = 100.0  # a factor in every second of repeated coolings, which may then ruin a task to save a deadline
 THIN_MARGIN = 0.3  # on reports, the cost of a deadline that holds only if the estimate does
 THIN_SOFTNESS = 0.2
 PRICE_STEP = 0.05  # of the way to a bearer's newest price, which counts up to this ratio

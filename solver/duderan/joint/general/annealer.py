@@ -20,7 +20,14 @@ class Pace(NamedTuple):
 
     span: float  # the most
     growing_sweeps: float
-    only_settles: bool = False  # the best of many short coolings, whose powers have yet to converge
+    descent: Cooling | None = None  # in place of a cooling
+
+
+# For tiny networks. A deadline may hold only in a narrow band of powers, which no single move of an uplink lands in.
+_STRICT = Cooling(
+    0.0, relocate_share=tuning.NARROW_RELOCATE_SHARE, strictness=tuning.STRICT_MISS, blind_share=tuning.BLIND_BID_SHARE
+)
+RESTARTING, SETTLING = Pace(1.0, 0.0, _STRICT._replace(restarts=True)), Pace(1.0, 0.0, _STRICT)
 
 
 class GeneralAnnealer:
@@ -44,12 +51,10 @@ class GeneralAnnealer:
             holder=new_table(len(state.row_edited_in) // FIELDS),
             power=np.ones(bearers),
         )
-        self.cooling = Cooling(warmth=1.0, relocate_share=tuning.NARROW_RELOCATE_SHARE)
-        if rules.is_wide:
+        self.cooling = pace.descent or Cooling(warmth=1.0, relocate_share=tuning.NARROW_RELOCATE_SHARE)
+        if rules.is_wide and not pace.descent:
             growing_turns = int(pace.growing_sweeps * len(order))
             self.cooling = Cooling(tuning.WIDE_WARMTH, 1.0, 1, tuning.WIDE_RELOCATE_SHARE, growing_turns)
-        if pace.only_settles:
-            self.cooling = Cooling(warmth=0.0, strictness=tuning.STRICT_MISS)
         self.review(0.0)
 
     @property
@@ -61,7 +66,9 @@ class GeneralAnnealer:
         visits = rounds * tuning.TURNS_PER_ROUND / len(self.record.order)
         repeats = int(min(visits / (tuning.VISITS_PER_SQUARED_DEVICE * self.movable_devices**2), tuning.MOST_REPEATS))
         span = self._span * min(visits / tuning.GENERAL_VISITS_FOR_FULL_SPAN, 1.0)
-        if repeats > 1 and self.cooling.warmth:
+        if self.cooling.restarts:
+            self.cooling = self.cooling._replace(repeats=max(int(visits / tuning.VISITS_PER_RESTART), 1))
+        elif repeats > 1 and self.cooling.warmth:
             self.cooling = self.cooling._replace(span=tuning.REPEATED_SPAN, repeats=repeats)
         else:
             self.cooling = self.cooling._replace(span=max(span, 1.0))

@@ -29,6 +29,8 @@ class Cooling(NamedTuple):
     relocate_share: float = 0.0  # of the turns
     growing_turns: int = 0  # the first have no relocations, while spectrum lies idle
     strictness: float = 1.0  # a factor on the cost of a missed deadline
+    blind_share: float = 0.0  # of the turns bid at random, since prices can mislead near a deadline
+    restarts: bool = False  # each repeat is a random start, in which the powers settle before any uplink moves
     moves: tuple[bool, bool, bool] = (True, True, True)  # which are made; tests take one at a time
 
 
@@ -60,16 +62,25 @@ def anneal_bearers(
     for number in range(first_turn, first_turn + max(turns, 1)):
         repeat, phase = divmod(min(progress + (number - first_turn) * progress_per_turn, 1 - 1e-9) * cooling.repeats, 1)
         if turns == 0 or number % period == period - 1:
-            strictness = tuning.STRICT_MISS if int(repeat) & 1 else cooling.strictness
-            _review(state, record, phase, strictness)
+            _review(state, record, phase, cooling.strictness)
         if turns:
-            span = cooling.span ** (tuning.REPEATED_SPAN_POWERS[int(repeat) % len(tuning.REPEATED_SPAN_POWERS)])
-            warmth = cooling.warmth * span ** (1 - phase) if phase < tuning.GENERAL_FROZEN_FROM else 0.0
-            _take_turn(state, record, cooling, number, warmth, seed + number * DRAWS_PER_TURN)
+            warmth = _warmth(cooling, int(repeat), phase)
+            holds_uplinks = cooling.restarts and tuning.MELTED_UNTIL <= phase < tuning.UPLINKS_HELD_UNTIL
+            _take_turn(state, record, cooling, number, warmth, holds_uplinks, seed + number * DRAWS_PER_TURN)
 
 
 @inline
-def _take_turn(state: State, record: Record, cooling: Cooling, number: int, warmth: float, counter: int) -> None:
+def _warmth(cooling: Cooling, repeat: int, phase: float) -> float:
+    if cooling.restarts:
+        return tuning.MELTING_WARMTH if phase < tuning.MELTED_UNTIL else 0.0
+    span = cooling.span ** tuning.REPEATED_SPAN_POWERS[repeat % len(tuning.REPEATED_SPAN_POWERS)]
+    return float(cooling.warmth * span ** (1 - phase)) if phase < tuning.GENERAL_FROZEN_FROM else 0.0
+
+
+@inline
+def _take_turn(
+    state: State, record: Record, cooling: Cooling, number: int, warmth: float, holds_uplinks: bool, counter: int
+) -> None:
     bearer, bits = record.order[number % len(record.order)], random_bits(counter)
     held, choice = state.bearers[bearer], uniform(bits, 0)
     move = RELOCATE if held["cell"] == NOBODY or choice < cooling.relocate_share else REBID
@@ -77,13 +88,16 @@ def _take_turn(state: State, record: Record, cooling: Cooling, number: int, warm
         move = REBID
     if move == REBID and not bearer & DOWNLINK and uniform(bits, 1) < tuning.RETUNE_SHARE:
         move = REBID if number < len(record.order) and cooling.growing_turns else RETUNE
+    if holds_uplinks and not bearer & DOWNLINK and held["cell"] != NOBODY:
+        move = RETUNE
     unit_s = record.typical_s[bearer & DOWNLINK]
     if move == RELOCATE:
         unit_s = max(unit_s, tuning.COMPUTE_WEIGHT * record.typical_s[_COMPUTE] * (not bearer & DOWNLINK))
         unit_s *= tuning.RELOCATE_TEMPERATURE
     else:
         unit_s *= tuning.REBID_TEMPERATURE if move == REBID else tuning.RETUNE_TEMPERATURE
-    turn = Turn(warmth, warmth * unit_s * exponential(bits, 2), counter + 1)
+    is_blind = uniform(bits, 3) < cooling.blind_share
+    turn = Turn(tuning.MELTING_WARMTH if is_blind else warmth, warmth * unit_s * exponential(bits, 2), counter + 1)
     if not cooling.moves[move]:
         return
     if move == RELOCATE:

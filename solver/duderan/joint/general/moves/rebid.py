@@ -21,7 +21,8 @@ def draft(state: State, bearer: int, turn: Turn) -> bool:
     if is_free and uniform(bits, 0) < tuning.WINDOW_SHARE:
         first = below(bits, 1, state.windows)
         end = first + 1
-    eagerness = math.exp(tuning.EAGERNESS_SPREAD * (uniform(bits, 2) - 0.5))
+    spread = tuning.EAGERNESS_SPREAD if turn.warmth < tuning.MELTING_WARMTH else tuning.MELTING_EAGERNESS_SPREAD
+    eagerness = math.exp(spread * (uniform(bits, 2) - 0.5))
     return place_bid(state, bid_of(state, bearer, first, end, eagerness, turn.warmth, random_bits(turn.counter + 1)))
 
 

@@ -11,6 +11,7 @@ from duderan.joint.general.moves.turn import Turn
 from duderan.joint.general.spectrum import set_power, update_rates
 from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, read, row_of
 from duderan.objective.rate import lanes_fine_nats
+from duderan.problem.links import NOBODY
 
 _PROBE = 0.02  # the relative rise in power over which slopes are taken
 
@@ -19,12 +20,21 @@ _PROBE = 0.02  # the relative rise in power over which slopes are taken
 def draft(state: State, bearer: int, turn: Turn) -> bool:
     """Some steps are blind, since no slope shows where a deadline is about to be met or missed."""
     bits = random_bits(turn.counter)
-    if uniform(bits, 0) < tuning.BLIND_STEP_SHARE:
-        step = tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3
-    else:
+    is_tiny, step = len(state.devices) <= tuning.TINY_DEVICES, tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3
+    if uniform(bits, 0) >= (tuning.TINY_BLIND_STEP_SHARE if is_tiny else tuning.BLIND_STEP_SHARE):
         step = balancing_step(state, bearer) * tuning.STEP_SPREAD ** (uniform(bits, 1) - 0.4)
+    elif is_tiny:
+        _step_others(state, bearer, step, random_bits(turn.counter + 1))
     set_power(state, bearer, state.bearers[bearer]["power"] * math.exp(step))
     return True
+
+
+@inline
+def _step_others(state: State, bearer: int, step: float, bits: int) -> None:
+    """About half of the other uplinks. Two that interfere can follow a tight deadline only together."""
+    for uplink in range(0, len(state.transfers), 2):
+        if uplink != bearer and bits >> uplink & 1 and state.bearers[uplink]["cell"] != NOBODY:
+            set_power(state, uplink, state.bearers[uplink]["power"] * math.exp(step))
 
 
 @shared
