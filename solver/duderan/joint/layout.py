@@ -51,34 +51,38 @@ def lay_out(
 def _search(
     opening: Opening, problem: Problem, plan: Plan, options: SearchOptions, allowance: Allowance, watch: Stopwatch
 ) -> tuple[Plan, int]:
-    """With deadlines, in several passes, between which the weights of late tasks rise."""
+    """With deadlines, in several passes, between which the weights of late tasks rise. The best pass stands."""
     deadline_s, urgency, done = problem.deadline_s, np.ones(len(problem.weight)), 0
     problem = problem._replace(deadline_s=np.full_like(deadline_s, np.nan))
     latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.latency_s.sum(axis=0)
     relay_s = problem.relay_s + options.coupled * tuning.COUPLING_RELAY * latency_s.mean()
-    size = allowance.size(watch) / len(urgency)
-    passes = int(
-        min(max(size / tuning.ROUNDS_PER_DEVICE_AND_PASS, 1), tuning.MOST_PASSES if (deadline_s > 0).any() else 1)
-    )
+    most_passes = allowance.size(watch) / len(urgency) / tuning.ROUNDS_PER_DEVICE_AND_PASS
+    passes = int(min(max(most_passes, 1), tuning.MOST_PASSES)) if (deadline_s > 0).any() else 1
+    best, least_cost_s = plan, np.inf
     for number in range(passes):
         urgency = _updated(urgency, latency_s / deadline_s)
         urgent = problem._replace(weight=problem.weight * urgency)
         outcome = plan.outcome(urgent)
         start = start_from(opening.network, urgent._replace(relay_s=relay_s), plan, outcome, options.handover_cost_s)
         share = Allowance(allowance.rounds - done, allowance.end_ms).share(1 / (passes - number), watch)
-        found, rounds = search_slots(
-            start._replace(is_warm=number > 0), share, options.seed + number, watch, opening.spa_ms
-        )
+        found, rounds = search_slots(start, share, options.seed + number, watch, opening.spa_ms)
         plan, done = found or plan, done + rounds
-        if number + 1 < passes:
-            latency_s = plan.outcome(urgent).latency_s.sum(axis=0)
-    return plan, done
+        if passes == 1:
+            return plan, done
+        latency_s = plan.outcome(urgent).latency_s.sum(axis=0)
+        if (cost_s := _cost_s(latency_s @ problem.weight, latency_s / deadline_s)) < least_cost_s:
+            best, least_cost_s = plan.copy(), cost_s
+    return best, done
+
+
+def _cost_s(objective_s: float, lateness: Floats) -> float:
+    """A near miss counts for less, since the general moves may mend it."""
+    excess = np.nan_to_num(lateness - 1).clip(0)
+    return float(objective_s * (1 + tuning.PASS_MISS * np.mean(excess / (excess + tuning.PASS_SOFTNESS))))
 
 
 def _updated(urgency: Floats, lateness: Floats) -> Floats:
-    """From each latency over its deadline. A task that would need more than the most is left to the general search."""
-    raised = urgency * np.minimum(
-        np.nan_to_num(lateness * tuning.URGENT_HEADROOM) ** tuning.URGENCY_POWER, tuning.MOST_URGENCY_STEP
-    )
-    is_hopeless = (raised > tuning.MOST_URGENCY) & (lateness > tuning.HOPELESS_LATENESS)
-    return np.where(is_hopeless, 1.0, raised.clip(1, tuning.MOST_URGENCY))
+    """From each latency over its deadline. A task that is far too late even at the most starts again from 1."""
+    step = np.nan_to_num(lateness * tuning.URGENT_HEADROOM) ** tuning.URGENCY_POWER
+    is_hopeless = (urgency == tuning.MOST_URGENCY) & (lateness > tuning.HOPELESS_LATENESS)
+    return np.where(is_hopeless, 1.0, (urgency * step.clip(0, tuning.MOST_URGENCY_STEP)).clip(1, tuning.MOST_URGENCY))

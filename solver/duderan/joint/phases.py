@@ -66,7 +66,7 @@ def _layout_share(rules: Rules, rounds: float, is_tiny: bool) -> float:
     if is_tiny:
         return tuning.TINY_LAYOUT_SHARE
     if not rules.is_wide:
-        return tuning.NARROW_LAYOUT_SHARE
+        return tuning.DEADLINE_LAYOUT_SHARE if (rules.problem.deadline_s > 0).any() else tuning.NARROW_LAYOUT_SHARE
     per_device = max(rounds, 1) / len(rules.most_subchannels)
     return min(
         tuning.WIDE_LAYOUT_SHARE * math.pow(per_device / 10, -tuning.WIDE_LAYOUT_POWER), tuning.NARROW_LAYOUT_SHARE

@@ -81,7 +81,7 @@ LEAST_SEARCH_PER_SET_UP = 0.7  # with less time than that for each, some regions
 ROUNDS_PER_MS = 40  # roughly, to size the phases of a search that has no limit on its steps
 LOCAL_FIRST_SHARE = 0.15  # if more of the devices would be faster locally, general moves first choose which go
 CHOOSING_LOCAL_SHARE = 0.42
-NARROW_LAYOUT_SHARE = 0.56
+NARROW_LAYOUT_SHARE, DEADLINE_LAYOUT_SHARE = 0.56, 0.78
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
 LEAVING = 0.9  # the time for handing the best state back, over that of setting up
@@ -101,12 +101,13 @@ BLOCKS_POWER = 0.65
 FEW_STATIONS = 10.0
 COUPLING_RELAY = 3.0  # the backhaul that stands for coupling, in mean latencies
 # Between passes, a task's weight is multiplied by a power of its latency over its deadline.
-ROUNDS_PER_DEVICE_AND_PASS = 1.4
-MOST_PASSES = 10
-URGENCY_POWER = 2.7
-URGENT_HEADROOM = 1.03
-MOST_URGENCY_STEP = 5.5
-MOST_URGENCY = 25.0
+ROUNDS_PER_DEVICE_AND_PASS = 0.6
+MOST_PASSES = 20
+URGENCY_POWER = 2.3
+URGENT_HEADROOM = 1.045
+MOST_URGENCY_STEP = 6.0
+MOST_URGENCY = 50.0
+PASS_MISS, PASS_SOFTNESS = 20.0, 0.05  # the `Penalty` by which passes are ranked, in mean latencies
 HOPELESS_LATENESS = 1.5
 
 # The general moves' temperatures at the cold end, as shares of a typical weighted latency in that direction.
