@@ -19,9 +19,9 @@ from duderan.problem.schedule import Schedule
 from duderan.problem.slots import Slots, empty_slots, grants_in
 
 
-def block_edges(rules: Rules) -> Ints:
+def block_edges(rules: Rules, devices: int) -> Ints:
     """Each block's first subchannel, and the carrier's end. Blocks are about as wide as a device's fair share."""
-    (devices, stations), subchannels = (len(rules.most_subchannels), len(rules.room)), rules.problem.ul.gain.shape[1]
+    stations, subchannels = len(rules.room), rules.problem.ul.gain.shape[1]
     factor = tuning.BLOCKS if rules.problem.ul.air.max_nats == np.inf else tuning.CAPPED_BLOCKS
     fair = factor * (devices / stations) ** tuning.BLOCKS_POWER * min(stations / tuning.FEW_STATIONS, 1) ** 0.5
     blocks = min(max(round(max(fair, subchannels / rules.most_subchannels.mean())), 1), subchannels)

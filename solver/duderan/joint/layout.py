@@ -5,7 +5,7 @@ It sees a wide carrier as `blocks`, a deadline as a higher weight, and coupling 
 
 import numpy as np
 
-from duderan.arrays import Floats
+from duderan.arrays import Bools, Floats
 from duderan.joint import tuning
 from duderan.joint.annealer import start_from
 from duderan.joint.blocks import block_edges, in_blocks, plan_in_blocks, spread_over_blocks
@@ -23,10 +23,18 @@ from duderan.problem.schedule import Schedule
 
 
 def lay_out(
-    opening: Opening, rules: Rules, start: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+    opening: Opening,
+    rules: Rules,
+    start: Candidate,
+    goes_local: Bools,
+    options: SearchOptions,
+    allowance: Allowance,
+    watch: Stopwatch,
 ) -> tuple[Schedule, int]:
-    """Return the start itself where a layout cannot help. Also return the rounds that were made."""
-    problem, edges, schedule = rules.problem, block_edges(rules), start.plan.schedule()
+    """Return the start itself where a layout cannot help, and the rounds made. `goes_local` is for a wide carrier."""
+    problem, schedule = rules.problem, start.plan.schedule()
+    station = np.where(goes_local, NOBODY, start.outcome.station)
+    edges = block_edges(rules, int(np.count_nonzero(station[0] != NOBODY)))
     plan: Plan | None
     if not rules.is_wide:
         plan = Plan(
@@ -37,13 +45,13 @@ def lay_out(
         plan = None
     else:
         problem = in_blocks(problem, edges, rules.is_flat)
-        plan = plan_in_blocks(opening.association, problem, rules.room, start.outcome.station)
+        plan = plan_in_blocks(opening.association, problem, rules.room, station)
     if plan is None:
         return schedule, 0
     plan, rounds = _search(opening, problem, plan, options, allowance, watch)
     if options.coupled:
         couple(opening.association, problem, plan, rules.is_coupled)
-        if ((plan.ul.station == NOBODY) != (start.outcome.station[0] == NOBODY)).any():
+        if ((plan.ul.station == NOBODY) != (station[0] == NOBODY)).any():
             return schedule, rounds
     return spread_over_blocks(rules, plan, edges) if rules.is_wide else plan.schedule(), rounds
 
@@ -56,8 +64,9 @@ def _search(
     problem = problem._replace(deadline_s=np.full_like(deadline_s, np.nan))
     latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.latency_s.sum(axis=0)
     relay_s = problem.relay_s + options.coupled * tuning.COUPLING_RELAY * latency_s.mean()
-    most_passes = allowance.size(watch) / len(urgency) / tuning.ROUNDS_PER_DEVICE_AND_PASS
-    passes = int(min(max(most_passes, 1), tuning.MOST_PASSES)) if (deadline_s > 0).any() else 1
+    by_rounds = allowance.size(watch) / (tuning.ROUNDS_PER_DEVICE_AND_PASS * len(urgency))
+    by_time = (allowance.end_ms - watch.elapsed_ms()) / (tuning.SPA_PER_PASS * opening.spa_ms)
+    passes = max(int(min(by_rounds, by_time, tuning.MOST_PASSES)), 1) if (deadline_s > 0).any() else 1
     best, least_cost_s = plan, np.inf
     for number in range(passes):
         urgency = _updated(urgency, latency_s / deadline_s)

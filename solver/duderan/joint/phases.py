@@ -4,75 +4,110 @@ import math
 
 import numpy as np
 
+from duderan.arrays import Bools
 from duderan.joint import tuning
 from duderan.joint.budget import Allowance, SearchOptions, spend
 from duderan.joint.candidates import Candidate, with_proven_powers
 from duderan.joint.general.annealer import RESTARTING, SETTLING, GeneralAnnealer, Pace
 from duderan.joint.layout import lay_out
-from duderan.joint.rules import Rules
+from duderan.joint.offloading import choose_local
 from duderan.joint.start import Opening
 from duderan.model.solution import Stopwatch
 from duderan.problem.links import NOBODY
 from duderan.problem.plan import Plan
 from duderan.problem.schedule import Schedule
 
+_COLD = Pace(tuning.GENERAL_SPAN, tuning.GROWING_SWEEPS)
+
 
 def search_in_phases(
-    opening: Opening, best: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+    opening: Opening, start: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
 ) -> tuple[list[Candidate], int]:
     """What it found that may be better, and the rounds that it made."""
-    rules, problem, found, done = opening.rules(), opening.problem, [], 0
-    latency_s = best.outcome.latency_s.sum(axis=0)
-    offloaded_s = (latency_s * problem.weight)[best.outcome.station[0] != NOBODY]
-    typical_s = (float(np.sqrt(offloaded_s).sum()) / max(len(offloaded_s), 1)) ** 2
-
-    def left() -> Allowance:
-        return allowance._replace(rounds=allowance.rounds - done)
-
-    def anneal(start: Schedule, share: float, pace: Pace) -> Candidate:
-        nonlocal done
-        part, began_ms = left().share(share, watch), watch.elapsed_ms()
-        annealer = GeneralAnnealer(rules, start, options.handover_cost_s, typical_s, options.seed + done, pace)
-        # Leaving takes about as long as entering did, and an evaluation grows with the slots in use.
-        leaving_ms = tuning.LEAVING * (watch.elapsed_ms() - began_ms) + _evaluating_ms(opening, rules)
-        done += spend(annealer, part._replace(end_ms=part.end_ms - leaving_ms), watch)
-        schedule = annealer.best_schedule()
-        return Candidate(schedule, schedule.outcome(problem))
-
-    devices = len(problem.weight)
-    is_tiny = devices <= tuning.TINY_DEVICES and allowance.size(watch) >= tuning.ROUNDS_PER_CUBED_DEVICE * devices**3
-    last_share = tuning.TINY_COOLING_SHARE if is_tiny else 1.0
-    # A running network is well ordered already, unless it has yet to spread over the carrier.
-    if best is not opening.first and not (rules.is_wide and isinstance(best.plan, Plan)):
-        found.append(anneal(best.plan.schedule(), last_share, Pace(tuning.WARM_SPAN, 0.0)))
-    else:
-        cold = Pace(tuning.GENERAL_SPAN, tuning.GROWING_SWEEPS)
-        laid_out = Pace(cold.span if rules.is_wide else tuning.SPAN_AFTER_LAYOUT, tuning.GROWING_SWEEPS_AFTER_LAYOUT)
-        if np.mean(problem.local_s < latency_s) > tuning.LOCAL_FIRST_SHARE:  # a layout is for those who offload
-            found.append(best := anneal(best.plan.schedule(), tuning.CHOOSING_LOCAL_SHARE, cold))
-        part = left().share(_layout_share(rules, left().size(watch), is_tiny), watch)
-        start, rounds = lay_out(opening, rules, best, options, part, watch)
-        done += rounds
-        found.append(anneal(start, last_share, laid_out if rounds else cold))
-    if is_tiny:
-        found.append(anneal(found[-1].plan.schedule(), tuning.RESTARTING_SHARE, RESTARTING))
-        found.append(anneal(min(found, key=opening.rank).plan.schedule(), 1.0, SETTLING))
-    last = min(found, key=opening.rank)
-    return [*with_proven_powers(opening.network, problem, last.plan.schedule()), last], done
+    phases = _Phases(opening, start, options, allowance, watch)
+    best = phases.run(start)
+    return [*with_proven_powers(opening.network, opening.problem, best.plan.schedule()), best], phases.rounds
 
 
-def _layout_share(rules: Rules, rounds: float, is_tiny: bool) -> float:
-    """A wide carrier's is only an approximation, which is worth less of a longer search."""
-    if is_tiny:
-        return tuning.TINY_LAYOUT_SHARE
-    if not rules.is_wide:
-        return tuning.DEADLINE_LAYOUT_SHARE if (rules.problem.deadline_s > 0).any() else tuning.NARROW_LAYOUT_SHARE
-    per_device = max(rounds, 1) / len(rules.most_subchannels)
-    return min(
-        tuning.WIDE_LAYOUT_SHARE * math.pow(per_device / 10, -tuning.WIDE_LAYOUT_POWER), tuning.NARROW_LAYOUT_SHARE
-    )
+class _Phases:
+    """Each phase takes a share of what is left of the allowance."""
 
+    def __init__(
+        self, opening: Opening, start: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+    ) -> None:
+        self._opening, self._options, self._allowance, self._watch = opening, options, allowance, watch
+        self._rules, self._problem, self.rounds = opening.rules(), opening.problem, 0
+        self._found: list[Candidate] = []
+        weighted_s = start.outcome.latency_s.sum(axis=0) * self._problem.weight
+        offloaded_s, devices = weighted_s[start.outcome.station[0] != NOBODY], len(weighted_s)
+        self._typical_s = (float(np.sqrt(offloaded_s).sum()) / max(len(offloaded_s), 1)) ** 2
+        has_rounds_to_spare = allowance.size(watch) >= tuning.ROUNDS_PER_CUBED_DEVICE * devices**3
+        self._is_tiny = devices <= tuning.TINY_DEVICES and has_rounds_to_spare
 
-def _evaluating_ms(opening: Opening, rules: Rules) -> float:
-    slots = min(rules.most_subchannels.sum(), len(rules.room) * opening.network.radio.subchannels)
-    return float(tuning.EVALUATING_PER_SLOT * opening.paper.evaluating_ms * slots / len(rules.most_subchannels))
+    def run(self, start: Candidate) -> Candidate:
+        # A running network is well ordered already, unless it has yet to spread over the carrier.
+        if start is self._opening.first or (self._rules.is_wide and isinstance(start.plan, Plan)):
+            schedule, pace = self._lay_out(start)
+        else:
+            schedule, pace = start.plan.schedule(), Pace(tuning.WARM_SPAN, 0.0)
+        cooled = self._anneal(schedule, tuning.TINY_COOLING_SHARE if self._is_tiny else 1.0, pace)
+        if self._is_tiny:
+            self._anneal(cooled.plan.schedule(), tuning.RESTARTING_SHARE, RESTARTING)
+            self._anneal(min(self._found, key=self._opening.rank).plan.schedule(), 1.0, SETTLING)
+        return min(self._found, key=self._opening.rank)
+
+    def _lay_out(self, start: Candidate) -> tuple[Schedule, Pace]:
+        """Also return how the general moves should go on from there."""
+        rules, (start, goes_local) = self._rules, self._choose_offloaders(start)
+        part = self._share(self._layout_share())
+        schedule, rounds = lay_out(self._opening, rules, start, goes_local, self._options, part, self._watch)
+        self.rounds += rounds
+        span = _COLD.span if rules.is_wide else tuning.SPAN_AFTER_LAYOUT
+        return schedule, Pace(span, tuning.GROWING_SWEEPS_AFTER_LAYOUT) if rounds else _COLD
+
+    def _choose_offloaders(self, start: Candidate) -> tuple[Candidate, Bools]:
+        """A layout is for those who offload. Return where it should start, and who should go local from there."""
+        rules, problem = self._rules, self._problem
+        nobody = np.zeros(len(problem.weight), np.bool_)
+        if np.mean(problem.local_s < start.outcome.latency_s.sum(axis=0)) <= tuning.LOCAL_FIRST_SHARE:
+            return start, nobody
+        if not rules.is_wide:
+            return self._anneal(start.plan.schedule(), tuning.CHOOSING_LOCAL_SHARE, _COLD), nobody
+        unhurried = rules._replace(problem=problem._replace(deadline_s=np.full_like(problem.deadline_s, np.nan)))
+        part = self._share(tuning.TRIAL_LAYOUT_SHARE)
+        schedule, rounds = lay_out(self._opening, unhurried, start, nobody, self._options, part, self._watch)
+        self.rounds += rounds
+        trial = self._keep(schedule)
+        return trial, choose_local(problem, trial.outcome.latency_s.sum(axis=0), ~rules.is_pinned)
+
+    def _layout_share(self) -> float:
+        """A wide carrier's is only an approximation, which is worth less of a longer search."""
+        if self._is_tiny:
+            return tuning.TINY_LAYOUT_SHARE
+        if not self._rules.is_wide:
+            return tuning.DEADLINE_LAYOUT_SHARE if (self._problem.deadline_s > 0).any() else tuning.NARROW_LAYOUT_SHARE
+        per_device = max(self._share(1.0).size(self._watch), 1) / len(self._problem.weight)
+        share = tuning.WIDE_LAYOUT_SHARE * math.pow(per_device / 10, -tuning.WIDE_LAYOUT_POWER)
+        return min(share, tuning.NARROW_LAYOUT_SHARE)
+
+    def _anneal(self, start: Schedule, share: float, pace: Pace) -> Candidate:
+        part, began_ms, options = self._share(share), self._watch.elapsed_ms(), self._options
+        seed = options.seed + self.rounds
+        annealer = GeneralAnnealer(self._rules, start, options.handover_cost_s, self._typical_s, seed, pace)
+        # Leaving takes about as long as entering did.
+        leaving_ms = tuning.LEAVING * (self._watch.elapsed_ms() - began_ms) + self._evaluating_ms()
+        self.rounds += spend(annealer, part._replace(end_ms=part.end_ms - leaving_ms), self._watch)
+        return self._keep(annealer.best_schedule())
+
+    def _evaluating_ms(self) -> float:
+        """It grows with the slots in use."""
+        most, opening = self._rules.most_subchannels, self._opening
+        slots = min(most.sum(), len(self._rules.room) * opening.network.radio.subchannels)
+        return float(tuning.EVALUATING_PER_SLOT * opening.paper.evaluating_ms * slots / len(most))
+
+    def _keep(self, schedule: Schedule) -> Candidate:
+        self._found.append(Candidate(schedule, schedule.outcome(self._problem)))
+        return self._found[-1]
+
+    def _share(self, share: float) -> Allowance:
+        return self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)

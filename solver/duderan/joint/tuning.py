@@ -79,8 +79,9 @@ LEAST_SEARCH_PER_SET_UP = 0.7  # with less time than that for each, some regions
 
 # The phases of a general search. Each share is of what is left of the allowance.
 ROUNDS_PER_MS = 40  # roughly, to size the phases of a search that has no limit on its steps
-LOCAL_FIRST_SHARE = 0.15  # if more of the devices would be faster locally, general moves first choose which go
-CHOOSING_LOCAL_SHARE = 0.42
+LOCAL_FIRST_SHARE = 0.15  # if more of the devices would be faster locally, a first phase chooses which go:
+CHOOSING_LOCAL_SHARE = 0.42  # by general moves on one subchannel each,
+TRIAL_LAYOUT_SHARE, CONGESTION_POWER = 0.12, 0.7  # and by `offloading` on a wide carrier
 NARROW_LAYOUT_SHARE, DEADLINE_LAYOUT_SHARE = 0.56, 0.74
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
@@ -102,6 +103,7 @@ FEW_STATIONS = 10.0
 COUPLING_RELAY = 3.0  # the backhaul that stands for coupling, in mean latencies
 # Between passes, a task's weight is multiplied by a power of its latency over its deadline.
 ROUNDS_PER_DEVICE_AND_PASS = 0.9
+SPA_PER_PASS = 2.0  # the least time for one, since each sets the slot search up again
 MOST_PASSES = 20
 URGENCY_POWER = 2.5
 URGENT_HEADROOM = 1.045
