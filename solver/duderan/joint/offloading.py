@@ -17,7 +17,7 @@ def choose_local(problem: Problem, latency_s: Floats, may_stay: Bools) -> Bools:
     free = np.flatnonzero(is_free)
     free = free[np.argsort(problem.local_s[free] / latency_s[free])]
     local_s, saved_s = (np.append(0, np.cumsum((each * problem.weight)[free])) for each in (problem.local_s, latency_s))
-    left = 1 - np.arange(len(free) + 1) / max(np.count_nonzero(latency_s), 1)
+    left = 1 - np.arange(len(free) + 1) / max(int(np.count_nonzero(latency_s)), 1)
     objective_s = local_s + (latency_s @ problem.weight - saved_s) * left**tuning.CONGESTION_POWER
     goes_local = np.zeros(len(latency_s), np.bool_)
     goes_local[free[: objective_s.argmin()]] = True
