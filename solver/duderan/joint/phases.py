@@ -86,7 +86,9 @@ class _Phases:
             return tuning.TINY_LAYOUT_SHARE
         if not self._rules.is_wide:
             return tuning.DEADLINE_LAYOUT_SHARE if (self._problem.deadline_s > 0).any() else tuning.NARROW_LAYOUT_SHARE
-        per_device = max(self._share(1.0).size(self._watch), 1) / len(self._problem.weight)
+        devices = len(self._problem.weight)
+        round_cost = max(devices / tuning.DEVICES_FOR_ROUNDS_PER_MS, 1) ** tuning.ROUND_COST_POWER
+        per_device = max(self._share(1.0).size(self._watch), 1) / (devices * round_cost)
         share = tuning.WIDE_LAYOUT_SHARE * math.pow(per_device / 10, -tuning.WIDE_LAYOUT_POWER)
         return min(share, tuning.NARROW_LAYOUT_SHARE)
 

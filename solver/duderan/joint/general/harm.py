@@ -43,14 +43,16 @@ def list_victims(state: State, bearer: int, cell: int, window: int) -> int:
     for index in range(state.cells[cell]["first_pair"], state.cells[cell]["end_pair"]):
         pair = state.pairs[index]
         victim = state.bearers[pair["other"]]["cell"]
-        if victim != NOBODY and victim != cell:
+        if victim == NOBODY or victim == cell:
+            continue
+        is_its = read(state, row_of(state, victim, window) + HOLDER) == pair["other"]
+        if any_of(is_its):
             place = state.victims[PLACE, victim]
             if place >= count or state.victims[LISTED, place] != victim:
                 place = state.victims[PLACE, victim] = count
                 state.victims[LISTED, place] = victim
                 store(state.scratch, place, 0, 0.0)
                 count += 1
-            is_its = read(state, row_of(state, victim, window) + HOLDER) == pair["other"]
             store(state.scratch, place, 0, where(is_its, snr_of(state, pair, window), load(state.scratch, place, 0)))
     return count
 
