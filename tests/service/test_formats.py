@@ -74,12 +74,16 @@ def stored(name):
 
 @pytest.mark.parametrize(
     ("snapshot", "decision", "tolerance"),
-    [("snapshot-v1.json", "decision-v1.json", 1e-6), ("snapshot-v1-reports.json", "decision-v1-warnings.json", 0.01)],
+    [
+        ("snapshot-v1.json", "decision-v1.json", 1e-6),
+        ("snapshot-v1-reports.json", "decision-v1-warnings.json", 0.01),
+        ("snapshot-v1-tasks.json", "decision-v1-tasks.json", 0.01),
+    ],
 )
 def test_stored_decisions_open_whole_and_fresh_ones_have_all_their_fields(snapshot, decision, tolerance):
     decision = stored(decision)
     assert leaves(decision).items() <= leaves(Decision.model_validate(decision).model_dump(mode="json")).items()
-    fresh = answer(DecisionOptions(scheme=decision["scheme"]), stored(snapshot))
+    fresh = answer(DecisionOptions(scheme=decision["scheme"], max_steps=100_000), stored(snapshot))
     assert fields(decision) <= fields(fresh)
     assert fresh["summary"]["latency_s"] == pytest.approx(
         {"local": 0} | decision["summary"]["latency_s"], rel=tolerance
@@ -94,7 +98,7 @@ def test_a_nested_field_that_vanishes_is_noticed():
     assert fields(decision) - fields(lesser) == {"/assignments/*/ul/sinr_db"}
 
 
-@pytest.mark.parametrize("name", ["snapshot-v1.json", "snapshot-v1-reports.json"])
+@pytest.mark.parametrize("name", ["snapshot-v1.json", "snapshot-v1-reports.json", "snapshot-v1-tasks.json"])
 def test_every_number_in_a_stored_snapshot_is_still_read(name):
     def as_read(snapshot):
         try:

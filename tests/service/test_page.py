@@ -187,3 +187,17 @@ def test_interactive_docs_work_offline_and_behind_a_prefix(page, server):
     page.click("text=Try it out")
     page.click("text=Execute")
     expect(page.locator(".live-responses-table")).to_contain_text('"assignments"')
+
+
+def test_the_grid_shows_several_subchannels_and_marks_late_and_local_devices(page, server):
+    page.goto(server.url)
+    expect(page.locator(".scheme")).to_have_count(6)
+    page.fill("input[name=budget_ms]", "1000")
+    drop(page, (EXAMPLES / "tasks.json").read_text())
+    page.select_option("#shown", "joint")
+    expect(page.locator("#off-grid .local")).to_have_text("scanner")
+    expect(page.locator("#grids .held")).to_have_count(4)
+    expect(page.locator("#grids .held title").first).to_contain_text("subchannels")
+    expect(page.locator("#grids .late title")).to_contain_text(["camera", "camera"])
+    for marks in ("#map .local", "#map .late"):
+        expect(page.locator(marks)).to_have_count(1)

@@ -59,6 +59,8 @@ class _Phases:
     def _lay_out(self, start: Candidate) -> tuple[Schedule, Pace]:
         """Also return how the general moves should go on from there."""
         rules, (start, goes_local) = self._rules, self._choose_offloaders(start)
+        if not self._has_time(tuning.SPA_FOR_WIDE_LAYOUT if rules.is_wide else tuning.SPA_FOR_LAYOUT):
+            return start.plan.schedule(), _COLD
         part = self._share(self._layout_share())
         schedule, rounds = lay_out(self._opening, rules, start, goes_local, self._options, part, self._watch)
         self.rounds += rounds
@@ -69,7 +71,8 @@ class _Phases:
         """A layout is for those who offload. Return where it should start, and who should go local from there."""
         rules, problem = self._rules, self._problem
         nobody = np.zeros(len(problem.weight), np.bool_)
-        if np.mean(problem.local_s < start.outcome.latency_s.sum(axis=0)) <= tuning.LOCAL_FIRST_SHARE:
+        faster_locally = np.mean(problem.local_s < start.outcome.latency_s.sum(axis=0))
+        if faster_locally <= tuning.LOCAL_FIRST_SHARE or not self._has_time(tuning.SPA_FOR_CHOOSING_LOCAL):
             return start, nobody
         if not rules.is_wide:
             return self._anneal(start.plan.schedule(), tuning.CHOOSING_LOCAL_SHARE, _COLD), nobody
@@ -93,6 +96,8 @@ class _Phases:
         return min(share, tuning.NARROW_LAYOUT_SHARE)
 
     def _anneal(self, start: Schedule, share: float, pace: Pace) -> Candidate:
+        if not self._has_time(tuning.SPA_FOR_GENERAL_MOVES):
+            return self._keep(start)
         part, began_ms, options = self._share(share), self._watch.elapsed_ms(), self._options
         seed = options.seed + self.rounds
         annealer = GeneralAnnealer(self._rules, start, options.handover_cost_s, self._typical_s, seed, pace)
@@ -100,6 +105,10 @@ class _Phases:
         leaving_ms = tuning.LEAVING * (self._watch.elapsed_ms() - began_ms) + self._evaluating_ms()
         self.rounds += spend(annealer, part._replace(end_ms=part.end_ms - leaving_ms), self._watch)
         return self._keep(annealer.best_schedule())
+
+    def _has_time(self, in_spa_stages: float) -> bool:
+        """Setting a phase up cannot watch the clock."""
+        return self._watch.elapsed_ms() + in_spa_stages * self._opening.spa_ms < self._allowance.end_ms
 
     def _evaluating_ms(self) -> float:
         """It grows with the slots in use."""

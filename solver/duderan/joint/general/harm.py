@@ -43,7 +43,7 @@ def list_victims(state: State, bearer: int, cell: int, window: int) -> int:
     for index in range(state.cells[cell]["first_pair"], state.cells[cell]["end_pair"]):
         pair = state.pairs[index]
         victim = state.bearers[pair["other"]]["cell"]
-        if victim == NOBODY or victim == cell:
+        if victim in (NOBODY, cell):
             continue
         is_its = read(state, row_of(state, victim, window) + HOLDER) == pair["other"]
         if any_of(is_its):
