@@ -44,7 +44,7 @@ def show(name, outcomes, latency_ms):
 
     print(
         f"{name:27} mean {latency_ms.mean():5.1f} ms, p95 {np.percentile(latency_ms, 95):6.1f} ms,"
-        f" late {share('missed_deadlines'):6.1%} (predicted {share('predicted_missed_deadlines'):6.1%}),"
+        f" late {share('missed_deadlines'):7.2%} (predicted {share('predicted_missed_deadlines'):7.2%}),"
         f" local {share('local'):4.0%}, unserved {share('unserved'):.1%}"
     )
 

@@ -15,7 +15,7 @@ from duderan_service.wire.fields import ANY_CASE, Strict, optional, within
 Query = TypeVar("Query", bound=Strict)
 
 # For a deadline, slow on purpose; and for the queue, about what a slow host takes.
-_MOST_MS_PER_STEP, _USUAL_MS_PER_STEP = 1e-3, 3e-4
+_MOST_MS_PER_STEP, _USUAL_MS_PER_STEP = 1e-2, 3e-4
 
 
 class EvaluationOptions(Strict):
