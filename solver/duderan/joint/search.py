@@ -26,7 +26,8 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
     paper, network = opening.paper, opening.network
     if paper.is_cut_short or watch.elapsed_ms() >= end_ms:
         return Searched(opening.first, paper.stages, StopReason.PIPELINE_OVER_BUDGET)
-    setting_up = tuning.SETTING_UP + tuning.SETTING_UP_PER_SUBCHANNEL * network.radio.subchannels
+    # A general search's phases each look at the clock, and its layout sees only a few blocks of a wide carrier.
+    setting_up = tuning.SETTING_UP + tuning.SETTING_UP_PER_SUBCHANNEL * network.radio.subchannels * (not is_general)
     setting_up_ms = opening.spa_ms * min(setting_up, tuning.MOST_SETTING_UP)
     end_ms -= paper.power_pass_ms + paper.evaluating_ms + tuning.WRAP_UP_MS
     best, stop_reason, rounds = opening.first, StopReason.BUDGET, 0

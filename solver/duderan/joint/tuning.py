@@ -87,7 +87,7 @@ NARROW_LAYOUT_SHARE, DEADLINE_LAYOUT_SHARE = 0.56, 0.74
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
 # A phase is left out with less time than this, in units of SPA's stage. A wide carrier gains most from its layout.
-SPA_FOR_CHOOSING_LOCAL, SPA_FOR_LAYOUT, SPA_FOR_WIDE_LAYOUT, SPA_FOR_GENERAL_MOVES = 3.0, 6.0, 1.5, 1.8
+SPA_FOR_CHOOSING_LOCAL, SPA_FOR_LAYOUT, SPA_FOR_WIDE_LAYOUT, SPA_FOR_GENERAL_MOVES = 2.5, 6.0, 1.0, 1.0
 LEAVING = 0.9  # the time for handing the best state back, over that of setting up
 EVALUATING_PER_SLOT = 0.12  # the time for a slot in use, over that of a device in the paper's evaluation
 
