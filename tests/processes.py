@@ -29,7 +29,7 @@ def needs(is_there, what):
     return pytest.mark.skipif(not is_there and not os.environ.get("DUDERAN_TEST_EVERYTHING"), reason=f"needs {what}")
 
 
-# These wait on many processes. `make test` skips them to stay quick, and CI runs them.
+# These wait on many processes, or repeat a long search. `make test` skips them to stay quick, and CI runs them.
 slow = needs(False, "DUDERAN_TEST_EVERYTHING=1")
 
 

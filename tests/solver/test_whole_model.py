@@ -8,9 +8,11 @@ import pytest
 import duderan
 from duderan import Allocation, Scheme
 from tests.oracle import city, network_from_loss
+from tests.processes import slow
 from tests.whole_model import WholeModel, held_by, mixed_network, with_devices, with_radio, with_stations
 
 PAPER = [scheme for scheme in Scheme if scheme is not Scheme.JOINT]
+few_seeds = pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=slow) for seed in range(2, 6))])
 
 
 def with_deadlines(network, rng):
@@ -38,7 +40,7 @@ MIXES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@few_seeds
 @pytest.mark.parametrize("names", [*zip(FEATURES), *MIXES], ids=" + ".join)
 def test_equals_exhaustive_search_on_tiny_networks(names, seed):
     """At fixed total powers, so that the choices can be listed."""
@@ -56,7 +58,7 @@ def test_equals_exhaustive_search_on_tiny_networks(names, seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@few_seeds
 @pytest.mark.parametrize("names", [("wide",), ("wide", "deadlines"), ("deadlines",)], ids=" + ".join)
 def test_is_no_worse_than_exhaustive_search_over_a_grid_of_powers(names, seed):
     rng, radio = np.random.default_rng(seed), duderan.Radio(subchannels=2)

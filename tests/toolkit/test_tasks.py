@@ -13,7 +13,7 @@ from duderan_toolkit import Client
 from duderan_toolkit.emulator import loop, recording, world
 from duderan_toolkit.emulator.config import layered, read_toml
 from duderan_toolkit.emulator.holdings import Holding, as_allocation
-from tests.processes import EXAMPLES, ROOT, in_process
+from tests.processes import EXAMPLES, ROOT, in_process, slow
 from tests.whole_model import WholeModel
 
 FORMATS = ROOT / "tests/formats"
@@ -76,6 +76,7 @@ def rows_of(folder):
         return list(csv.DictReader(file))
 
 
+@slow
 def test_a_study_of_deadlines_counts_and_draws_the_misses(capsys, tmp_path):
     flags = "--sweep=deadline", "--values=3,1000", "--drops=1", "--devices=10", "--joint-steps=5000", "--coupled"
     in_process(capsys, "study", *flags, "--max-subchannels=25", "--workers=1", "--out", tmp_path)
@@ -85,6 +86,7 @@ def test_a_study_of_deadlines_counts_and_draws_the_misses(capsys, tmp_path):
     assert (tmp_path / "missed_deadlines.png").exists()
 
 
+@slow
 def test_a_study_without_these_columns_resumes(capsys, tmp_path):
     shutil.copy(FORMATS / "study-v1.jsonl", tmp_path / "progress.jsonl")
     flags = "--drops=2", "--values=3", "--devices=8", "--joint-steps=500", "--workers=1"

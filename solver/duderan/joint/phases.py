@@ -108,7 +108,8 @@ class _Phases:
 
     def _has_time(self, in_spa_stages: float) -> bool:
         """Setting a phase up cannot watch the clock."""
-        return self._watch.elapsed_ms() + in_spa_stages * self._opening.spa_ms < self._allowance.end_ms
+        spa_ms = self._opening.spa_ms * (tuning.SPA_WITHOUT_ESTIMATE if self._problem.uncertainty.is_present else 1)
+        return self._watch.elapsed_ms() + in_spa_stages * spa_ms < self._allowance.end_ms
 
     def _evaluating_ms(self) -> float:
         """It grows with the slots in use."""

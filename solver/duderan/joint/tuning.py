@@ -87,7 +87,8 @@ NARROW_LAYOUT_SHARE, DEADLINE_LAYOUT_SHARE = 0.56, 0.74
 WIDE_LAYOUT_SHARE = 0.32  # at 10 rounds a device. It falls with the power below of the rounds
 WIDE_LAYOUT_POWER = 0.33
 # A phase is left out with less time than this, in units of SPA's stage. A wide carrier gains most from its layout.
-SPA_FOR_CHOOSING_LOCAL, SPA_FOR_LAYOUT, SPA_FOR_WIDE_LAYOUT, SPA_FOR_GENERAL_MOVES = 2.5, 6.0, 1.0, 1.0
+SPA_FOR_CHOOSING_LOCAL, SPA_FOR_LAYOUT, SPA_FOR_WIDE_LAYOUT, SPA_FOR_GENERAL_MOVES = 5.0, 6.0, 2.6, 1.6
+SPA_WITHOUT_ESTIMATE = 0.5  # on reports, the share of that stage that is not the estimate
 LEAVING = 0.9  # the time for handing the best state back, over that of setting up
 EVALUATING_PER_SLOT = 0.12  # the time for a slot in use, over that of a device in the paper's evaluation
 
