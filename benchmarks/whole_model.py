@@ -22,7 +22,7 @@ FAMILIES = {
     "Weights, optimal shares": ({"priority_share": 0.2, "cpu_sharing": "optimal"}, False),
     "Local work": ({"local_cpu_hz": 6e8}, False),
 }
-GROWTH_BUDGETS_MS = {50: (5, 10, 20), 500: (30, 50, 75, 100, 150, 200, 300, 450)}
+GROWTH_BUDGETS_MS = {50: (10, 20), 500: (50, 75, 100, 150, 200, 300, 450)}
 
 
 def solve_all(networks, budget_ms, repeats=1):

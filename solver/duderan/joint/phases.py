@@ -75,7 +75,9 @@ class _Phases:
         if faster_locally <= tuning.LOCAL_FIRST_SHARE or not self._has_time(tuning.SPA_FOR_CHOOSING_LOCAL):
             return start, nobody
         if not rules.is_wide:
-            return self._anneal(start.plan.schedule(), tuning.CHOOSING_LOCAL_SHARE, _COLD), nobody
+            latency_s = start.outcome.latency_s.sum(axis=0) * tuning.SEARCHED_OVER_PAPER
+            guessed = start.plan.schedule().without(choose_local(problem, latency_s, ~rules.is_pinned))
+            return self._anneal(guessed, tuning.CHOOSING_LOCAL_SHARE, _COLD), nobody
         unhurried = rules._replace(problem=problem._replace(deadline_s=np.full_like(problem.deadline_s, np.nan)))
         part = self._share(tuning.TRIAL_LAYOUT_SHARE)
         schedule, rounds = lay_out(self._opening, unhurried, start, nobody, self._options, part, self._watch)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Floats, IndexLists, Ints
+from duderan.arrays import Bools, Floats, IndexLists, Ints
 from duderan.model.allocation import DIRECTIONS, Allocation
 from duderan.model.nodes import Devices
 from duderan.objective.expectation import expect_rates
@@ -26,6 +26,9 @@ class Schedule(NamedTuple):
 
     def schedule(self) -> "Schedule":
         return self
+
+    def without(self, devices: Bools) -> "Schedule":
+        return Schedule(*(each._replace(station=np.where(devices[each.device], NOBODY, each.station)) for each in self))
 
     def outcome(self, problem: Problem, given_cpu_hz: Floats | None = None) -> Outcome:
         if problem.uncertainty.is_present:
