@@ -77,7 +77,7 @@ class _Phases:
         if not rules.is_wide:
             latency_s = start.outcome.latency_s.sum(axis=0) * tuning.SEARCHED_OVER_PAPER
             guessed = start.plan.schedule().without(choose_local(problem, latency_s, ~rules.is_pinned))
-            return self._anneal(guessed, tuning.CHOOSING_LOCAL_SHARE, _COLD), nobody
+            return self._anneal(guessed, tuning.CHOOSING_LOCAL_SHARE, Pace(tuning.CHOOSING_LOCAL_SPAN, 0.0)), nobody
         unhurried = rules._replace(problem=problem._replace(deadline_s=np.full_like(problem.deadline_s, np.nan)))
         part = self._share(tuning.TRIAL_LAYOUT_SHARE)
         schedule, rounds = lay_out(self._opening, unhurried, start, nobody, self._options, part, self._watch)
