@@ -50,7 +50,7 @@ def test_the_change_that_is_booked_is_the_true_one(name, move):
         return latency_s @ network.devices.weight + HANDOVER_COST_S * allocation.handovers_from(current)
 
     history = [(0.0, objective_s())]
-    for _ in range(25):
+    for _ in range(60):
         annealer.take_turns(0.0, 0.0, 20)
         history.append((annealer.record.change_s[0], objective_s()))
     booked_s, true_s = np.diff(history, axis=0).T
