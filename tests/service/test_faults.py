@@ -178,7 +178,8 @@ def test_not_ready_until_warm_and_early_requests_wait(start_server):
 
 @slow
 def test_the_papers_schemes_are_answered_while_joint_compiles(start_server, tmp_path):
-    shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name, ignore=shutil.ignore_patterns("*anneal*"))
+    the_slot_search = shutil.ignore_patterns("*.anneal-*")
+    shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name, ignore=the_slot_search)
     server = start_server("--workers=1", wait=False, env=os.environ | {"DUDERAN_CACHE_DIR": str(tmp_path / "cache")})
     (compiler,) = wait_for(lambda: [child for child in server.workers() if "load_search" in child.cmdline()])
     compiler.suspend()
