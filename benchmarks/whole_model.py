@@ -7,10 +7,11 @@ import numpy as np
 import duderan
 from duderan import Radio, Scenario
 from duderan.scenarios.measurement import realistic_report
+from duderan_toolkit.emulator.ns3 import LTE_SETTING
 
 SEEDS, BUDGETS_MS, LONG_MS = range(100, 110), (10, 100), 2000
 WIDE = Radio(subchannels=273, max_subchannels=273)
-WIDE_LTE = dataclasses.replace(WIDE, contiguous_uplink=True, snr_gap_db=9, max_spectral_efficiency=3.95)
+WIDE_LTE = dataclasses.replace(WIDE, contiguous_uplink=True, **LTE_SETTING)
 BASE = Scenario(small_cells=10)
 SMALL_TASKS = {"task_scale": 0.01, "cpu_scale": 5, "task_deadline_s": 0.02, "local_cpu_hz": 1e9}
 # A scenario's changes, and whether the controller is given only a report of it.

@@ -80,7 +80,7 @@ def _search(
             return plan, done
         latency_s = plan.outcome(urgent).latency_s.sum(axis=0)
         if (cost_s := _cost_s(latency_s @ problem.weight, latency_s / deadline_s)) < least_cost_s:
-            best, least_cost_s = plan.copy(), cost_s
+            best, least_cost_s = plan, cost_s
     return best, done
 
 

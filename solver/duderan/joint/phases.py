@@ -11,6 +11,7 @@ from duderan.joint.candidates import Candidate, with_proven_powers
 from duderan.joint.general.annealer import RESTARTING, SETTLING, GeneralAnnealer, Pace
 from duderan.joint.layout import lay_out
 from duderan.joint.offloading import choose_local
+from duderan.joint.rules import Rules
 from duderan.joint.start import Opening
 from duderan.model.solution import Stopwatch
 from duderan.problem.links import NOBODY
@@ -61,29 +62,30 @@ class _Phases:
         rules, (start, goes_local) = self._rules, self._choose_offloaders(start)
         if not self._has_time(tuning.SPA_FOR_WIDE_LAYOUT if rules.is_wide else tuning.SPA_FOR_LAYOUT):
             return start.plan.schedule(), _COLD
-        part = self._share(self._layout_share())
-        schedule, rounds = lay_out(self._opening, rules, start, goes_local, self._options, part, self._watch)
-        self.rounds += rounds
+        schedule, rounds = self._search_layout(rules, start, goes_local, self._layout_share())
         span = _COLD.span if rules.is_wide else tuning.SPAN_AFTER_LAYOUT
         return schedule, Pace(span, tuning.GROWING_SWEEPS_AFTER_LAYOUT) if rounds else _COLD
 
     def _choose_offloaders(self, start: Candidate) -> tuple[Candidate, Bools]:
         """A layout is for those who offload. Return where it should start, and who should go local from there."""
         rules, problem = self._rules, self._problem
-        nobody = np.zeros(len(problem.weight), np.bool_)
-        faster_locally = np.mean(problem.local_s < start.outcome.latency_s.sum(axis=0))
+        nobody, latency_s = np.zeros(len(problem.weight), np.bool_), start.outcome.latency_s.sum(axis=0)
+        faster_locally = np.mean(problem.local_s < latency_s)
         if faster_locally <= tuning.LOCAL_FIRST_SHARE or not self._has_time(tuning.SPA_FOR_CHOOSING_LOCAL):
             return start, nobody
         if not rules.is_wide:
-            latency_s = start.outcome.latency_s.sum(axis=0) * tuning.SEARCHED_OVER_PAPER
-            guessed = start.plan.schedule().without(choose_local(problem, latency_s, ~rules.is_pinned))
+            goes_local = choose_local(problem, latency_s * tuning.SEARCHED_OVER_PAPER, ~rules.is_pinned)
+            guessed = start.plan.schedule().without(goes_local)
             return self._anneal(guessed, tuning.CHOOSING_LOCAL_SHARE, Pace(tuning.CHOOSING_LOCAL_SPAN, 0.0)), nobody
         unhurried = rules._replace(problem=problem._replace(deadline_s=np.full_like(problem.deadline_s, np.nan)))
-        part = self._share(tuning.TRIAL_LAYOUT_SHARE)
-        schedule, rounds = lay_out(self._opening, unhurried, start, nobody, self._options, part, self._watch)
-        self.rounds += rounds
-        trial = self._keep(schedule)
+        trial = self._keep(self._search_layout(unhurried, start, nobody, tuning.TRIAL_LAYOUT_SHARE)[0])
         return trial, choose_local(problem, trial.outcome.latency_s.sum(axis=0), ~rules.is_pinned)
+
+    def _search_layout(self, rules: Rules, start: Candidate, goes_local: Bools, share: float) -> tuple[Schedule, int]:
+        part = self._share(share)
+        schedule, rounds = lay_out(self._opening, rules, start, goes_local, self._options, part, self._watch)
+        self.rounds += rounds
+        return schedule, rounds
 
     def _layout_share(self) -> float:
         """A wide carrier's is only an approximation, which is worth less of a longer search."""
