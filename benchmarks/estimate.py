@@ -13,7 +13,7 @@ from duderan.scenarios.measurement import over_fading, realistic_report
 from duderan_service.jobs import Job, perform
 from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.writer import snapshot_document
-from duderan_toolkit.emulator.ns3 import LTE_SETTING
+from duderan_toolkit.ns3.settings import LTE_SETTING
 
 LTE = duderan.Radio(**LTE_SETTING)
 SMALL = duderan.Scenario(small_cells=20, radio=LTE)

@@ -7,7 +7,7 @@ import numpy as np
 import duderan
 from duderan import Radio, Scenario
 from duderan.scenarios.measurement import realistic_report
-from duderan_toolkit.emulator.ns3 import LTE_SETTING
+from duderan_toolkit.ns3.settings import LTE_SETTING
 
 SEEDS, BUDGETS_MS, LONG_MS = range(100, 110), (10, 100), 2000
 WIDE = Radio(subchannels=273, max_subchannels=273)

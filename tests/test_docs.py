@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from duderan_toolkit.emulator import ns3
+from duderan_toolkit.ns3 import build
 from tests.processes import EXAMPLES, ROOT, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,7 +48,7 @@ def test_commands_succeed(page, server, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith(NOT_RUN) or ("--phy ns3" in line and not ns3.is_installed()):
+        if line.startswith(NOT_RUN) or (" ns3" in line and not build.is_installed()):
             continue
         flags = next((flags for start, flags in APPENDED.items() if line.startswith(start)), "")
         command = ["bash", "-o", "pipefail", "-c", f"{line} {flags}".replace(DOCUMENTED_URL, server.url)]

@@ -28,6 +28,7 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     Scheme.SPA_SM_FPC: (GREEN, "^", (0, (5, 1))),
     Scheme.SPA_SM_OPA: (BLUE, "D", (0, (3, 1, 1, 1, 1, 1))),
     Scheme.JOINT: (VERMILION, "o", "-"),
+    "stock": (SKY, "P", (0, (1, 1))),
 }
 
 

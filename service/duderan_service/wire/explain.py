@@ -92,6 +92,8 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
         return "is not a known field" + (suggestion(str(detail["loc"][-1]), known) or choices)
     if kind in ("literal_error", "enum"):
         return must_be(context["expected"].replace("'", '"'), value)
+    if kind == "value_error":
+        return must_be(str(context["error"]), value)
     if kind == "too_long":
         return f"may have at most {context['max_length']:,} entries"
     if kind == "too_short":

@@ -8,7 +8,7 @@ from pydantic_core import CoreSchema
 
 import duderan
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.parameters import CpuSharing, Fading, UnreportedCells
+from duderan.model.parameters import CpuSharing, Fading, LinkAdaptation, UnreportedCells
 from duderan.model.ranges import Range
 from duderan.model.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
 from duderan_service import limits
@@ -79,6 +79,13 @@ class Radio(Strict):
     snr_gap_db: Annotated[float, within("radio.snr_gap_db")] | None = optional(
         "How far the physical layer falls short of Shannon's rate, in dB.", _RADIO.snr_gap_db
     )
+    ul_snr_gap_db: Annotated[float, within("radio.ul_snr_gap_db")] | None = optional(
+        "The uplink's gap in dB, if it is not snr_gap_db."
+    )
+    bandwidth_efficiency: Annotated[float, within("radio.bandwidth_efficiency")] | None = optional(
+        "A factor on Shannon's rate, under the cap, for what pilots, control and coding take.",
+        _RADIO.bandwidth_efficiency,
+    )
     max_spectral_efficiency: Annotated[float, within("radio.max_spectral_efficiency")] | None = optional(
         "The highest modulation and coding, in bit/s/Hz. No cap by default."
     )
@@ -86,6 +93,9 @@ class Radio(Strict):
         "How many subchannels of its station a device may hold in each direction, under joint.", _RADIO.max_subchannels
     )
     contiguous_uplink: bool | None = optional("Whether an uplink's subchannels must be adjacent, as in LTE.", False)
+    link_adaptation: Annotated[LinkAdaptation, ANY_CASE] | None = optional(
+        "With worst_subchannel, all of a link's subchannels have the rate of its worst.", _RADIO.link_adaptation
+    )
 
 
 class Matching(Strict):

@@ -26,7 +26,7 @@ _MARGIN_PER_DEVIATION = 0.5
 
 def behind_reports(problem: Problem, network: Network, reports: Reports) -> Problem:
     """The problem of the likely network, from that of the report taken at its word."""
-    channel, air, fades = network.channel, problem.ul.air, reports.fading == "rayleigh"
+    channel, fades = network.channel, reports.fading == "rayleigh"
     losses = _path_losses(problem, network, reports)
     diffuse_gain = np.zeros((2, len(channel.ul_gain)))
 
@@ -49,14 +49,14 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
             of=channel.link_of if len(losses.unreported_gain) else links.of,
             gain=gain,
             unreported_gain=losses.unreported_gain,
-            air=fit_air(air, diffuse_share, deviation)._replace(tolerance=_TOLERANCE),
+            air=fit_air(links.air, diffuse_share, deviation)._replace(tolerance=_TOLERANCE),
         )
         for links, (gain, diffuse_share) in ((problem.ul, ul), (problem.dl, dl))
     )
     if len(network.devices) <= _MOST_RELIEVED_GROUP * network.radio.subchannels:
         ul_links = ul_links._replace(air=ul_links.air._replace(fading_relief=_RAYLEIGH_RELIEF * ul[1]))
-    margin = _MARGIN_PER_DEVIATION * deviation
-    uncertainty = Uncertainty(True, air, diffuse_gain, fades, link_variance, unreported_variance, margin)
+    margin, airs = _MARGIN_PER_DEVIATION * deviation, (problem.ul.air, problem.dl.air)
+    uncertainty = Uncertainty(True, *airs, diffuse_gain, fades, link_variance, unreported_variance, margin)
     return problem._replace(ul=ul_links, dl=dl_links, uncertainty=uncertainty)
 
 

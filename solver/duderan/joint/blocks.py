@@ -11,6 +11,7 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import kernel
 from duderan.joint import tuning
 from duderan.joint.rules import Rules
+from duderan.objective.rate import Air
 from duderan.objective.usable import is_usable
 from duderan.paper.association import Association
 from duderan.problem.links import NOBODY, Links, Problem, link_between
@@ -33,19 +34,20 @@ def in_blocks(problem: Problem, edges: Ints, is_flat: bool) -> Problem:
     """A block's gain is the mean of its subchannels'. It is usable if that mean would be on one of them."""
     width = float(edges[-1] / (len(edges) - 1))
 
+    def wider(air: Air) -> Air:
+        return air._replace(noise_w=air.noise_w * width, bps_per_nat=air.bps_per_nat * width)
+
     def coarse(links: Links, power: float) -> Links:
         air, gain = links.air, links.gain
         return links._replace(
             gain=gain[:, : len(edges) - 1].copy() if is_flat else _block_means(gain, edges),
             full_power_w=links.full_power_w * power,
             default_power_w=links.default_power_w * power,
-            air=air._replace(
-                noise_w=air.noise_w * width, min_signal_w=air.min_signal_w * power, bps_per_nat=air.bps_per_nat * width
-            ),
+            air=wider(air)._replace(min_signal_w=air.min_signal_w * power),
         )
 
-    air = problem.uncertainty.air
-    uncertainty = problem.uncertainty._replace(air=air._replace(bps_per_nat=air.bps_per_nat * width))
+    uncertainty = problem.uncertainty
+    uncertainty = uncertainty._replace(ul_air=wider(uncertainty.ul_air), dl_air=wider(uncertainty.dl_air))
     return problem._replace(ul=coarse(problem.ul, 1.0), dl=coarse(problem.dl, width), uncertainty=uncertainty)
 
 

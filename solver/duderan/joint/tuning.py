@@ -139,6 +139,7 @@ WIDE_RELOCATE_SHARE = 0.25
 RETUNE_SHARE = 0.3  # of an uplink's other turns
 WINDOW_SHARE = 0.6  # of the bids are for one window
 EAGERNESS_SPREAD = 0.6  # in the logarithm
+SPARE_NATS_RATIO = 1.02  # a slot that is this much better than its holder's worst does not set its rate
 BLIND_STEP_SHARE, TINY_BLIND_STEP_SHARE = 0.2, 0.6  # of the changes of power
 STEP_SPREAD = 3.6  # the longest of the other steps over the shortest
 

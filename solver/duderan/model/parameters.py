@@ -13,14 +13,18 @@ LIGHT_M_PER_S = 299_792_458
 
 UnreportedCells = Literal["estimate", "silent"]
 Fading = Literal["rayleigh", "none"]
+LinkAdaptation = Literal["per_subchannel", "worst_subchannel"]
 CpuSharing = Literal["equal", "optimal"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """The air interface. A subchannel's rate is ``B min(max_spectral_efficiency, log2(1 + SINR / gap))``.
+    """The air interface.
 
+    A subchannel's rate is ``B min(max_spectral_efficiency, bandwidth_efficiency log2(1 + SINR / gap))``. The gap is
+    `snr_gap_db`, unless the uplink has its own.
     Under `joint` a device may hold `max_subchannels` in each direction, which `contiguous_uplink` keeps adjacent.
+    Its rate is their sum. Under a `link_adaptation` of `worst_subchannel` each has the rate of the worst.
     """
 
     subchannels: int = 25
@@ -35,12 +39,17 @@ class Radio:
     max_spectral_efficiency: float | None = None
     max_subchannels: int = 1
     contiguous_uplink: bool = False
+    ul_snr_gap_db: float | None = None
+    bandwidth_efficiency: float = 1.0
+    link_adaptation: LinkAdaptation = "per_subchannel"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name == "contiguous_uplink":
                 check_flag("radio.contiguous_uplink", value)
-            elif value is not None or name != "max_spectral_efficiency":
+            elif name == "link_adaptation":
+                check_word("radio.link_adaptation", value, get_args(LinkAdaptation))
+            elif value is not None or name not in ("max_spectral_efficiency", "ul_snr_gap_db"):
                 check_number(f"radio.{name}", value, whole=name.endswith("subchannels"))
         object.__setattr__(self, "contiguous_uplink", bool(self.contiguous_uplink))
 

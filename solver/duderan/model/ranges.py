@@ -53,6 +53,8 @@ RANGES = {
     "radio.fpc_p0_dbm": Range(-202, 60),
     "radio.fpc_alpha": Range(0, 1),
     "radio.snr_gap_db": Range(0, 40),
+    "radio.ul_snr_gap_db": Range(0, 40),
+    "radio.bandwidth_efficiency": Range(0.01, 1, "it is a share, such as 0.75"),
     "radio.max_spectral_efficiency": Range(0.01, 100, "it is in bit/s/Hz"),
     "matching.candidate_stations": Range(1, 1e9),
     "matching.macro_quota_factor": _FACTOR,

@@ -42,7 +42,8 @@ def _expect(
     expected[0, grant] = reception.signal / (reception.steady_floor + reception.diffuse_floor)
     twin = _twin(grants, expected[0], grant)
     if twin == NOBODY:
-        expected[1, grant] = uncertainty.air.bps_per_nat * expected_nats(uncertainty.air, reception, shift, deviation)
+        air = uncertainty.ul_air if links.is_uplink else uncertainty.dl_air
+        expected[1, grant] = air.bps_per_nat * expected_nats(air, reception, shift, deviation)
     else:
         expected[1, grant] = expected[1, twin]
 

@@ -49,8 +49,8 @@ def add_up_latency(
     """The fields of `Outcome`, from each grant's SINR and rate. `given_cpu_hz` may be empty."""
     devices = len(problem.cpu_cycles)
     station, sums = np.full((2, devices), NOBODY), np.zeros((3, 2, devices))
-    _sum_by_device(ul, ul_rates, station, sums, 0)
-    _sum_by_device(dl, dl_rates, station, sums, 1)
+    _sum_by_device(ul, ul_rates, problem.adapts_to_worst, station, sums, 0)
+    _sum_by_device(dl, dl_rates, problem.adapts_to_worst, station, sums, 1)
     power_w, sinr, rate_bps = sums[0], sums[1], sums[2]
     latency_s, local_s, cpu_hz = np.zeros((4, devices)), np.zeros(devices), np.zeros(devices)
     is_local, late = np.zeros(devices, np.bool_), np.zeros(devices, np.bool_)
@@ -85,17 +85,20 @@ def add_up_latency(
 
 
 @inline
-def _sum_by_device(grants: Grants, rates: Floats, station: Ints, sums: Floats, row: int) -> None:
+def _sum_by_device(grants: Grants, rates: Floats, adapts_to_worst: bool, station: Ints, sums: Floats, row: int) -> None:
     first = 0
     while first < len(grants.device):
         device, end = grants.device[first], first + 1
         while end < len(grants.device) and grants.device[end] == device:
             end += 1
         if grants.station[first] != NOBODY:
-            station[row, device], log_sinr = grants.station[first], 0.0
+            station[row, device], log_sinr, worst_bps = grants.station[first], 0.0, np.inf
             for grant in range(first, end):
                 log_sinr += np.log(rates[0, grant] / rates[0, first]) if rates[0, grant] != rates[0, first] else 0.0
                 sums[2, row, device] += rates[1, grant]
+                worst_bps = min(worst_bps, rates[1, grant])
+            if adapts_to_worst:
+                sums[2, row, device] = worst_bps * (end - first)
             sums[0, row, device] = grants.power_w[first] * (end - first)
             sums[1, row, device] = rates[0, first] * (np.exp(log_sinr / (end - first)) if log_sinr else 1.0)
         first = end

@@ -1,4 +1,4 @@
-"""The rate of a link: R = B min(cap, log2(1 + SINR / gap)).
+"""The rate of a link: R = B min(cap, efficiency log2(1 + SINR / gap)).
 
 `rate_bps` is the exact form. The search takes the cheaper `fast_inverse_nats` and `lanes_nats`, and both power
 solvers take `inverse_nats_slopes`. `mean_rate` averages the same formula over fading.
@@ -24,7 +24,10 @@ Level = TypeVar("Level", float, Lanes)
 
 
 class Air(NamedTuple):
-    """The constants of the rate formula. Spectral efficiency is in nats, which saves a factor throughout."""
+    """One direction's constants of the rate formula.
+
+    Spectral efficiency is in nats, which saves a factor throughout. `bps_per_nat` holds the bandwidth efficiency.
+    """
 
     noise_w: float
     min_signal_w: float

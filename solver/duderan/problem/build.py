@@ -9,6 +9,7 @@ from duderan.estimate.likely import behind_reports
 from duderan.model.array_input import flattened
 from duderan.model.channel import link_table
 from duderan.model.network import Network
+from duderan.model.parameters import Radio
 from duderan.objective.backhaul import relay_times_s
 from duderan.objective.rate import Air
 from duderan.objective.usable import least_signal_w
@@ -29,17 +30,9 @@ def build_problem(network: Network) -> Problem:
 
 def _as_given(network: Network) -> Problem:
     radio, devices, channel = network.radio, network.devices, network.channel
-    cap = radio.max_spectral_efficiency
-    air = Air(
-        noise_w=float(radio.noise_w),
-        min_signal_w=least_signal_w(radio.min_snr_db, radio.noise_w),
-        snr_gap=float(10 ** (radio.snr_gap_db / 10)),
-        max_nats=math.inf if cap is None else float(cap) * math.log(2),
-        bps_per_nat=float(radio.subchannel_bandwidth_hz) / math.log(2),
-        cap_rounding=0.0,
-        fading_relief=0.0,
-        tolerance=_TOLERANCE,
-    )
+    ul_air = dl_air = _air(radio, radio.snr_gap_db)
+    if radio.ul_snr_gap_db is not None:
+        ul_air = _air(radio, radio.ul_snr_gap_db)
     min_power_w, max_power_w, full_power_w, fpc_power_w = device_powers_w(
         channel.device,
         channel.path_loss_db,
@@ -54,8 +47,8 @@ def _as_given(network: Network) -> Problem:
     table = channel.link_of if is_tabled else np.empty((0, len(network.stations)), np.int32)
     topology = table, channel.first_link, channel.device, channel.station
     ul_allowed, dl_allowed = allowed_links(network)
-    ul = channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, ul_allowed, devices.input_bits, True, air
-    dl = channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, dl_allowed, devices.output_bits, False, air
+    ul = channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, ul_allowed, devices.input_bits, True, ul_air
+    dl = channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, dl_allowed, devices.output_bits, False, dl_air
     return Problem(
         ul=Links._make(topology + ul),
         dl=Links._make(topology + dl),
@@ -68,7 +61,22 @@ def _as_given(network: Network) -> Problem:
         deadline_s=devices.deadline_s,
         local_s=devices.cpu_cycles / devices.local_cpu_hz,
         shares_optimally=network.cpu_sharing == "optimal",
-        uncertainty=Uncertainty(False, air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0, 0.0),
+        adapts_to_worst=radio.link_adaptation == "worst_subchannel",
+        uncertainty=Uncertainty(False, ul_air, dl_air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0, 0.0),
+    )
+
+
+def _air(radio: Radio, gap_db: float) -> Air:
+    cap, efficiency = radio.max_spectral_efficiency, float(radio.bandwidth_efficiency)
+    return Air(
+        noise_w=float(radio.noise_w),
+        min_signal_w=least_signal_w(radio.min_snr_db, radio.noise_w),
+        snr_gap=float(10 ** (gap_db / 10)),
+        max_nats=math.inf if cap is None else float(cap) / efficiency * math.log(2),
+        bps_per_nat=float(radio.subchannel_bandwidth_hz) * efficiency / math.log(2),
+        cap_rounding=0.0,
+        fading_relief=0.0,
+        tolerance=_TOLERANCE,
     )
 
 

@@ -34,7 +34,8 @@ class Uncertainty(NamedTuple):
     """What a report leaves unknown. The gains in `Links` are then means, and its `air` is fitted to the mean rate."""
 
     is_present: bool
-    air: Air  # the radio's own
+    ul_air: Air  # the radio's own
+    dl_air: Air
     diffuse_gain: Floats  # 2 x (L + 1); the part of each link's gain that fades, on the uplink and the downlink
     unreported_fade: bool
     link_variance: float  # of the natural logarithm of a link's mean gain
@@ -54,6 +55,7 @@ class Problem(NamedTuple):
     deadline_s: Floats  # K; NaN if there is none
     local_s: Floats  # K; on the device's own CPU, or NaN if it has none
     shares_optimally: bool
+    adapts_to_worst: bool  # all of a link's subchannels have the rate of its worst
     uncertainty: Uncertainty
 
 

@@ -1,14 +1,17 @@
 """`duderan emulate` and `duderan install-ns3`."""
 
 import contextlib
+import functools
 import itertools
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from duderan import Scheme
+from duderan import InvalidInputError
+from duderan_service.wire import snapshot as wire
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs, naming
 from duderan_toolkit.cli.terminal import (
@@ -23,19 +26,21 @@ from duderan_toolkit.cli.terminal import (
     warn,
 )
 from duderan_toolkit.client import Client
-from duderan_toolkit.emulator import ns3
-from duderan_toolkit.emulator.config import Config, layered, read_toml
+from duderan_toolkit.emulator.config import BUILTIN, SCHEMES, Config, layered, read_toml
+from duderan_toolkit.ns3 import build
 
 if TYPE_CHECKING:
+    from duderan_toolkit.emulator.loop import Step
     from duderan_toolkit.emulator.summary import Summary
+    from duderan_toolkit.emulator.world import Frame
 
-_RADIO_FLAGS = ("subchannels", "snr_gap_db", "max_spectral_efficiency", "max_subchannels", "contiguous_uplink")
 _COLUMNS = {
     "predicted_latency_s": "predicted s",
     "realised_latency_s": "realised s",
     "median_realised_latency_s": "median s",
     "handovers": "handovers",
     "unserved": "unserved",
+    "dead_links": "dead links",
     "local": "local",
     "missed_deadlines": "late tasks",
     "ul_power_w": "UL power W",
@@ -43,7 +48,7 @@ _COLUMNS = {
     "decision_p50_ms": "p50 ms",
     "decision_p99_ms": "p99 ms",
 }
-_SHOWN_IF_ANY = "local", "missed_deadlines"
+_SHOWN_IF_ANY = "dead_links", "local", "missed_deadlines"
 
 
 def _key(name: str, description: str, *spellings: str) -> Any:
@@ -57,6 +62,9 @@ def emulate(
     steps: Annotated[int | None, _key("steps", "How many control periods.")] = None,
     as_json: flags.AsJson = False,
     plot: Annotated[Path | None, Option(help="Write a plot to this file.")] = None,
+    ran: Annotated[
+        str | None, _key("ran", "builtin, ns3 for its whole LTE stack, or your own simulator as module:name.")
+    ] = None,
     config_file: Annotated[Path | None, Option("--config", help="A TOML file, whose keys are these flags.")] = None,
     snapshot: Annotated[Path | None, Option(help="Start from this snapshot in place of a random network.")] = None,
     record: Annotated[Path | None, Option(help="Record the run as JSON Lines, gzipped if it ends in .gz.")] = None,
@@ -64,12 +72,12 @@ def emulate(
         Path | None, Option(help="Run a recording's networks again, with its settings unless overridden.")
     ] = None,
     schemes: Annotated[
-        list[Scheme] | None,
+        list[str] | None,
         Option(
             "--scheme",
-            case_sensitive=False,
             metavar="NAME",
-            help="spa-sm-opa by default; repeat it to compare schemes on one trace.",
+            help=f"One of {', '.join(SCHEMES)}. Repeat it to compare schemes on one trace. By default spa-sm-opa, or "
+            "under --ran ns3 joint beside stock, which is ns-3's own control.",
         ),
     ] = None,
     budget_ms: flags.BudgetMs = None,
@@ -86,8 +94,10 @@ def emulate(
     score_mean_rate: Annotated[
         bool | None, _key("score_mean_rate", "Score the mean rate over fading, and not one instant's.")
     ] = None,
-    lte: Annotated[bool | None, _key("lte", "Use the SNR gap and the cap that were fitted to ns-3.")] = None,
-    snr_gap_db: Annotated[float | None, Option(help="Sets radio.snr_gap_db.")] = None,
+    lte: Annotated[bool | None, _key("lte", "Use the rate formula that was fitted to ns-3.")] = None,
+    snr_gap_db: Annotated[float | None, Option(help="Sets radio.snr_gap_db, for both directions.")] = None,
+    ul_snr_gap_db: Annotated[float | None, Option(help="Sets radio.ul_snr_gap_db.")] = None,
+    bandwidth_efficiency: Annotated[float | None, Option(help="Sets radio.bandwidth_efficiency.")] = None,
     max_spectral_efficiency: Annotated[float | None, Option(help="Sets radio.max_spectral_efficiency.")] = None,
     seed: Annotated[int | None, _key("seed", "The same seed gives the same trace.")] = None,
     period_s: Annotated[float | None, _key("period_s", "Emulated time between steps.")] = None,
@@ -139,7 +149,7 @@ def emulate(
     """Run an emulated RAN against the controller, in closed loop over HTTP."""
     given = {name: value for name, value in locals().items() if value is not None and value != []}
     from duderan_service.server import serving_in_background
-    from duderan_toolkit.emulator import loop, recording, summary, world
+    from duderan_toolkit.emulator import loop, recording, summary
 
     recorded, frames = recording.read_recording(replay) if replay else ({}, None)
     config = _merge(recorded, read_toml(config_file) if config_file else {}, given)
@@ -148,19 +158,20 @@ def emulate(
         {"--record": record, "--plot": plot},
         {"--replay": replay, "--config": config_file, "--snapshot": config.snapshot},
     )
-    if config.phy == "ns3":
-        ns3.program()
-    with naming(config.snapshot) if config.snapshot else contextlib.nullcontext():
-        frames = frames or world.trace(config)
-        first = list(itertools.islice(frames, 1))  # so that a bad scenario is refused before any wait
+    if config.ran != BUILTIN and (record or replay):
+        raise InvalidInputError("--record" if record else "--replay", "needs the built-in RAN, whose truth is known")
+    if frames and lte:
+        frames = (frame._replace(holds_lte=False) for frame in frames)
     records, warned, is_interrupted = [], set[str](), True
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        with naming(config.snapshot) if config.snapshot else contextlib.nullcontext():
+            run = _prepared(config, frames, stack)
         write_step = stack.enter_context(recording.recording_to(record, config)) if record else lambda _: None
         with explaining_compilation():
             url = url or stack.enter_context(serving_in_background())
         client = stack.enter_context(Client(url, api_key=api_key, timeout_s=loop.deadline_s(config)))
         show = stack.enter_context(progress(config.steps))
-        for step in loop.run(config, itertools.chain(first, frames), client):
+        for step in run(client):
             write_step(step)
             for warning in step.warnings:
                 if warning.code not in warned:
@@ -187,14 +198,28 @@ def emulate(
 
 
 def install_ns3() -> None:
-    """Install ns-3 (GPL-2.0, about 300 MB) for `emulate --phy ns3`. It needs Linux and g++."""
-    ns3.install()
-    say("ns-3 is ready: try duderan emulate --phy ns3 --steps 5")
+    """Install ns-3 (GPL-2.0, about 300 MB) for `emulate --ran ns3` and `--phy ns3`. It needs Linux and g++."""
+    build.install()
+    say("ns-3 is ready: try duderan emulate --ran ns3 --devices 12 --small-cells 3")
+
+
+def _prepared(
+    config: Config, frames: Iterator["Frame"] | None, stack: contextlib.ExitStack
+) -> Callable[[Client], Iterator["Step"]]:
+    """A bad network is refused here, before any wait for the controller."""
+    from duderan_toolkit.emulator import attached, loop, world
+
+    if config.ran != BUILTIN:
+        return stack.enter_context(attached.Attached(config)).steps
+    if config.phy == "ns3":
+        build.program("phy")
+    frames = frames or world.trace(config)
+    return functools.partial(loop.run, config, itertools.chain(list(itertools.islice(frames, 1)), frames))
 
 
 def _merge(recorded: dict[str, Any], from_file: dict[str, Any], given: dict[str, Any]) -> Config:
     from_flags = {name: value for name, value in given.items() if name in Config.model_fields}
-    from_flags["radio"] = {name: given[name] for name in _RADIO_FLAGS if name in given}
+    from_flags["radio"] = {name: given[name] for name in wire.Radio.model_fields if name in given}
     return layered(recorded, from_file, from_flags)
 
 
@@ -207,8 +232,9 @@ def _print_summaries(summaries: dict[str, "Summary"], steps: int, config: Config
     )
     say()
     scoring = f"{config.phy}, as a mean over fading" if config.averages_fading else config.phy
+    scoring = scoring if config.ran == BUILTIN else f"the bits that {config.ran} delivered"
     say(f"{steps} steps of {config.period_s:g} s, scored by {scoring}. Latency is summed over devices that have one.")
-    say("Handovers and missed decisions are totals, p50 and p99 are round trips, and the rest are per step.")
+    say("Handovers, dead links and missed decisions are totals, p50 and p99 round trips, and the rest per step.")
 
 
 def _cell(value: object) -> object:

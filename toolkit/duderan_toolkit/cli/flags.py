@@ -56,7 +56,7 @@ _SCHEME_OF = {
 }
 
 
-def warn_of_ignored(given: Iterable[str], schemes: Collection[Scheme]) -> None:
+def warn_of_ignored(given: Iterable[str], schemes: Collection[str]) -> None:
     """`given` names the options that were set."""
     for name in given:
         if (scheme := _SCHEME_OF.get(name)) is not None and scheme not in schemes:

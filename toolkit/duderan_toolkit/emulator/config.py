@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from duderan import InvalidInputError, Radio, Scenario, Scheme
 from duderan.model.parameters import CpuSharing
@@ -15,7 +15,8 @@ from duderan_service import limits
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
-from duderan_toolkit.emulator.ns3 import LTE_SETTING
+from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO
+from duderan_toolkit.plugins import is_import_name
 
 _Step = Annotated[int, Within(Range(0, 1e9))]
 _Seconds = Annotated[float, Within(Range(1e-4, 1e9))]
@@ -37,6 +38,32 @@ REALISTIC = {
     "score_mean_rate": True,
 }
 
+BUILTIN, NS3, STOCK = "builtin", "ns3", "stock"
+SCHEMES = (*(scheme.value for scheme in Scheme), STOCK)
+
+# The defaults that differ on ns-3. A period must be long enough for a slow link to deliver several packets.
+_ON_NS3 = {"steps": 6, "period_s": 0.5, "fading": False, "lte": True, "schemes": [STOCK, "joint"]}
+_NS3_BUDGET_MS = 100
+# Only the built-in RAN knows what to do with these. ns-3 also takes the last two.
+_BUILTIN_KEYS = (
+    *("mean_stay_s", "shadowing_distance_m", "mean_uptime_s", "mean_repair_s", "outages", "phy", "realistic"),
+    *(*REALISTIC, "shadowing_db", "speed_mps", "fading"),
+)
+
+
+def _ran_name(given: str) -> str:
+    if given.strip().lower() in (BUILTIN, NS3):
+        return given.strip().lower()
+    if not is_import_name(given):
+        raise ValueError(f"{BUILTIN}, {NS3}, or your own as module:name")
+    return given
+
+
+def _scheme_name(given: str) -> str:
+    if given not in SCHEMES:
+        raise ValueError(f"one of {', '.join(SCHEMES)}")
+    return given
+
 
 class Outage(Strict):
     """A station that is down from one step up to, but not at, another."""
@@ -50,6 +77,7 @@ class Config(Strict):
     seed: Annotated[int, within("seed")] = 0
     steps: _Step = 100
     period_s: _Seconds = 0.1
+    ran: Annotated[str, AfterValidator(_ran_name)] = BUILTIN
 
     # The network: a snapshot, or else a draw as in Table III.
     snapshot: Path | None = None
@@ -89,8 +117,9 @@ class Config(Strict):
 
     # How it is asked, and how its decisions are scored.
     schemes: Annotated[
-        list[Annotated[Scheme, ANY_CASE]], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-    ] = Field([Scheme.SPA_SM_OPA], min_length=1)
+        list[Annotated[str, ANY_CASE, AfterValidator(_scheme_name)]],
+        BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    ] = Field([Scheme.SPA_SM_OPA.value], min_length=1)
     budget_ms: Annotated[float, within("budget_ms", limits.BUDGET_MS)] | None = None
     max_steps: Annotated[int, within("max_steps", limits.MAX_STEPS)] | None = None
     handover_cost_s: Annotated[float, within("handover_cost_s")] = 0.0
@@ -114,7 +143,9 @@ class Config(Strict):
         return Scenario(**self.model_dump(include=_SCENARIO_KEYS), fading=False, radio=Radio(**self.radio_overrides()))
 
     def radio_overrides(self) -> dict[str, Any]:
-        return (LTE_SETTING if self.lte else {}) | self.radio.model_dump(exclude_none=True)
+        given = self.radio.model_dump(exclude_none=True)
+        one_gap = {"ul_snr_gap_db": None} if "snr_gap_db" in given else {}
+        return (STACK_RADIO if self.ran == NS3 else {}) | (LTE_SETTING if self.lte else {}) | one_gap | given
 
 
 def layered(*layers: dict[str, Any]) -> Config:
@@ -125,7 +156,19 @@ def layered(*layers: dict[str, Any]) -> Config:
         if "realistic" in layer and (is_realistic(layer) or is_realistic(merged)):
             merged = {name: value for name, value in merged.items() if name not in REALISTIC}
         merged |= layer | {"radio": merged.get("radio", {}) | layer.get("radio", {})}
-    return validate(Config, merged)
+    if validate(Config, merged).ran == NS3:
+        merged = _ON_NS3 | ({} if "max_steps" in merged else {"budget_ms": _NS3_BUDGET_MS}) | merged
+    config = validate(Config, merged)
+    _check_fits_ran(config, merged)
+    return config
+
+
+def _check_fits_ran(config: Config, given: dict[str, Any]) -> None:
+    if STOCK in config.schemes and config.ran != NS3:
+        raise InvalidInputError("schemes", f"{STOCK} is ns-3's own control, so it needs --ran {NS3}")
+    for name in () if config.ran == BUILTIN else _BUILTIN_KEYS[: -2 if config.ran == NS3 else None]:
+        if name in given and getattr(config, name) != getattr(Config(), name):
+            raise InvalidInputError(name, f"is a setting of the built-in RAN, which {config.ran} replaces")
 
 
 def is_realistic(settings: dict[str, Any]) -> bool:

@@ -1,6 +1,5 @@
 """The closed loop: report, ask the controller, apply its decision, and measure the outcome."""
 
-import dataclasses
 import itertools
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,8 +18,8 @@ from duderan_toolkit.client import Client, UnreachableError
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.holdings import Holdings, as_allocation, decided, held_in
 from duderan_toolkit.emulator.reports import Reporter
-from duderan_toolkit.emulator.scoring import realise
-from duderan_toolkit.emulator.world import Frame
+from duderan_toolkit.emulator.scoring import Realised, realise
+from duderan_toolkit.emulator.world import Frame, with_settings
 from duderan_toolkit.encoding import encode_snapshot
 
 Status = Literal["decided", "late", "down"]
@@ -28,8 +27,14 @@ Status = Literal["decided", "late", "down"]
 _DEFAULT_PATIENCE_S = 2.0
 
 
+class Answer(NamedTuple):
+    status: Status
+    decision: Decision | None
+    elapsed_ms: float
+
+
 class Outcome(TypedDict):
-    """One scheme at one step. Latencies are summed over the devices that are served or work locally."""
+    """One scheme at one step. Latencies are summed over the devices that have one."""
 
     controller: Status
     decision_ms: float
@@ -43,6 +48,8 @@ class Outcome(TypedDict):
     realised_objective_s: float
     missed_deadlines: int
     predicted_missed_deadlines: int | None
+    predicted_parts_s: dict[str, float] | None
+    dead_links: int
 
 
 class Record(TypedDict):
@@ -70,46 +77,55 @@ def deadline_s(config: Config) -> float:
 
 def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Step]:
     """Every scheme meets the same frames and the same measurement errors, and keeps its own assignments."""
-    reporter, holdings = Reporter(config), {}
-    for number, frame in enumerate(itertools.islice(frames, config.steps)):
-        radio = dataclasses.replace(frame.network.radio, **config.radio_overrides())
-        sharing = config.cpu_sharing or frame.network.cpu_sharing
-        frame = frame._replace(network=dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing))
+    reporter, holdings = Reporter(config), dict[str, Holdings]()
+    for number, given in enumerate(itertools.islice(frames, config.steps)):
+        frame = with_settings(given, config)
         if number == 0:
-            holdings = {scheme.value: held_in(frame.network.current, frame.names) for scheme in config.schemes}
-        measured, outcomes, warnings = reporter.measure(frame), {}, []
-        warnings += [InputWarning(**warning._asdict()) for warning in frame.warnings]
+            holdings = {scheme: held_in(frame.network.current, frame.names) for scheme in config.schemes}
+        measured, outcomes, answers = reporter.measure(frame), {}, []
         truth = over_fading(frame.network) if config.averages_fading else frame.network
         for scheme in holdings:
             before = as_allocation(holdings[scheme], frame.names)
-            status, decision, elapsed_ms = _ask(
-                client, config, scheme, number, reporter.report(frame, measured, before), frame.names
-            )
-            if decision is not None:
-                warnings += decision.warnings
-                holdings[scheme] = decided(decision, sharing == "optimal")
+            answer = ask(client, config, scheme, number, reporter.report(frame, measured, before), frame.names)
+            if answer.decision is not None:
+                holdings[scheme] = decided(answer.decision, truth.cpu_sharing == "optimal")
             applied = as_allocation(holdings[scheme], frame.names)
             realised = realise(truth, applied, config.phy, number)
-            parts_s = realised.latency_s._asdict() | {"local": realised.latency_s.local}
-            outcomes[scheme] = Outcome(
-                controller=status,
-                decision_ms=elapsed_ms,
-                predicted_latency_s=None if decision is None else decision.summary.latency_s.total,
-                realised_latency_s=float(realised.latency_s.total.sum()),
-                realised_parts_s={part: float(values.sum()) for part, values in parts_s.items()},
-                handovers=applied.handovers_from(before),
-                unserved=int((~realised.served & ~realised.local).sum()),
-                ul_power_w=realised.ul_power_w,
-                local=int(realised.local.sum()),
-                realised_objective_s=float(realised.latency_s.total @ truth.devices.weight),
-                missed_deadlines=int(realised.late.sum()),
-                predicted_missed_deadlines=None if decision is None else decision.summary.missed_deadlines,
-            )
-        devices, stations, _ = frame.network.shape
-        record = Record(
-            step=number, time_s=round(number * config.period_s, 9), devices=devices, stations=stations, schemes=outcomes
-        )
-        yield Step(frame, record, dict(holdings), warnings)
+            outcomes[scheme] = outcome_of(answer, realised, truth, applied.handovers_from(before))
+            answers.append(answer)
+        yield Step(frame, record_of(config, number, frame, outcomes), dict(holdings), warnings_of(frame, answers))
+
+
+def outcome_of(answer: Answer, realised: Realised, network: Network, handovers: int) -> Outcome:
+    predicted = answer.decision and answer.decision.summary
+    parts_s = realised.latency_s._asdict() | {"local": realised.latency_s.local}
+    return Outcome(
+        controller=answer.status,
+        decision_ms=answer.elapsed_ms,
+        predicted_latency_s=predicted and predicted.latency_s.total,
+        realised_latency_s=float(realised.latency_s.total.sum()),
+        realised_parts_s={part: float(values.sum()) for part, values in parts_s.items()},
+        handovers=handovers,
+        unserved=int((~realised.served & ~realised.local).sum()),
+        ul_power_w=realised.ul_power_w,
+        local=int(realised.local.sum()),
+        realised_objective_s=float(realised.latency_s.total @ network.devices.weight),
+        missed_deadlines=int(realised.late.sum()),
+        predicted_missed_deadlines=predicted and predicted.missed_deadlines,
+        predicted_parts_s=predicted and predicted.latency_s.model_dump(include=set(parts_s)),
+        dead_links=realised.dead_links,
+    )
+
+
+def record_of(config: Config, step: int, frame: Frame, outcomes: dict[str, Outcome]) -> Record:
+    devices, stations, _ = frame.network.shape
+    time_s = round(step * config.period_s, 9)
+    return Record(step=step, time_s=time_s, devices=devices, stations=stations, schemes=outcomes)
+
+
+def warnings_of(frame: Frame, answers: Iterable[Answer]) -> list[InputWarning]:
+    given = [InputWarning(**warning._asdict()) for warning in frame.warnings]
+    return given + [warning for answer in answers if answer.decision for warning in answer.decision.warnings]
 
 
 def check_decided(records: Sequence[Record], config: Config, url: str | None) -> None:
@@ -122,9 +138,7 @@ def check_decided(records: Sequence[Record], config: Config, url: str | None) ->
             raise UnreachableError(f"no controller at {url} gave a decision for {scheme}; is duderan serve running?")
 
 
-def _ask(
-    client: Client, config: Config, scheme: str, step: int, report: Network, names: Names
-) -> tuple[Status, Decision | None, float]:
+def ask(client: Client, config: Config, scheme: str, step: int, report: Network, names: Names) -> Answer:
     """A refusal that no retry could mend, such as a wrong key, ends the run."""
     body = encode_snapshot(snapshot_document(report, names, gain_dtype=np.float32))
     seed, decision, started_s = (config.seed * 1_000_003 + step) % 2**63, None, time.perf_counter()
@@ -145,5 +159,5 @@ def _ask(
         pass
     elapsed_s = time.perf_counter() - started_s
     if elapsed_s >= deadline_s(config):
-        return "late", None, 1000 * elapsed_s
-    return "down" if decision is None else "decided", decision, 1000 * elapsed_s
+        return Answer("late", None, 1000 * elapsed_s)
+    return Answer("down" if decision is None else "decided", decision, 1000 * elapsed_s)

@@ -68,7 +68,9 @@ def read_recording(path: Path) -> tuple[dict[str, Any], Iterator[Frame]]:
     if version != _VERSION:
         raise InvalidInputError(str(path), f"is of a later format than version {_VERSION}, which this release reads")
     # A recording without this key was made before reports could be declared, and must replay as it ran.
-    return {"declare_reports": False} | header["config"], (_frame(path, number, line) for number, line in lines)
+    config = {"declare_reports": False} | header["config"]
+    holds_lte = config.get("lte") is True
+    return config, (_frame(path, number, line)._replace(holds_lte=holds_lte) for number, line in lines)
 
 
 def _frame(path: Path, number: int, line: Any) -> Frame:

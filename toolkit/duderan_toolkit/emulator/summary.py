@@ -28,6 +28,7 @@ class Summary(TypedDict):
     local: float
     missed_deadlines: float
     realised_objective_s: float | None
+    dead_links: int
 
 
 def summarise(records: Sequence[Record]) -> dict[str, Summary]:
@@ -78,7 +79,7 @@ def _summary(outcomes: list[Outcome]) -> Summary:
         dropwhile(lambda outcome: outcome["controller"] != "decided" and not outcome["ul_power_w"], outcomes)
     )
     realised_s = [outcome["realised_latency_s"] for outcome in measured]
-    answered_ms = [outcome["decision_ms"] for outcome in outcomes if outcome["controller"] == "decided"]
+    answered_ms = [outcome["decision_ms"] for outcome in outcomes if outcome["predicted_latency_s"] is not None]
     return Summary(
         predicted_latency_s=float(np.mean(predicted_s)) if predicted_s else None,
         realised_latency_s=float(np.mean(realised_s)) if realised_s else None,
@@ -86,10 +87,11 @@ def _summary(outcomes: list[Outcome]) -> Summary:
         handovers=sum(outcome["handovers"] for outcome in outcomes),
         unserved=float(np.mean([outcome["unserved"] for outcome in outcomes])),
         ul_power_w=float(np.mean([outcome["ul_power_w"] for outcome in outcomes])),
-        missed_decisions=len(outcomes) - len(answered_ms),
+        missed_decisions=sum(outcome["controller"] != "decided" for outcome in outcomes),
         decision_p50_ms=float(np.median(answered_ms)) if answered_ms else None,
         decision_p99_ms=float(np.percentile(answered_ms, 99)) if answered_ms else None,
         local=float(np.mean([outcome["local"] for outcome in outcomes])),
         missed_deadlines=float(np.mean([outcome["missed_deadlines"] for outcome in outcomes])),
         realised_objective_s=float(np.mean([each["realised_objective_s"] for each in measured])) if measured else None,
+        dead_links=sum(outcome["dead_links"] for outcome in outcomes),
     )

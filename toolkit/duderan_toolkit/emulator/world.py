@@ -29,6 +29,7 @@ class Frame(NamedTuple):
     network: Network
     names: Names
     warnings: tuple[InputWarning, ...] = ()  # about the snapshot that the run starts from, as it was written
+    holds_lte: bool = False  # it was recorded under `lte`, and keeps the values that this stood for then
 
 
 class _Crowd(NamedTuple):
@@ -58,7 +59,7 @@ def trace(config: Config) -> Iterator[Frame]:
 class _World:
     def __init__(self, config: Config) -> None:
         self._config = config
-        (self._start, self._names, self._warnings), self._bounds_m = _starting_point(config)
+        (self._start, self._names, self._warnings), self._bounds_m = starting_point(config)
         # A stream each, so that switching one process off leaves the others as they were.
         self._rngs = dict(
             zip(
@@ -187,7 +188,15 @@ class _World:
         return known.index(name)
 
 
-def _starting_point(config: Config) -> tuple[Frame, Floats]:
+def with_settings(frame: Frame, config: Config) -> Frame:
+    """With the radio and the sharing of servers that the settings ask for."""
+    overrides = (config.model_copy(update={"lte": False}) if frame.holds_lte else config).radio_overrides()
+    radio = dataclasses.replace(frame.network.radio, **overrides)
+    sharing = config.cpu_sharing or frame.network.cpu_sharing
+    return frame._replace(network=dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing))
+
+
+def starting_point(config: Config) -> tuple[Frame, Floats]:
     """With the lower and upper corners of the area that devices stay in."""
     if config.snapshot is None:
         scenario = config.scenario()

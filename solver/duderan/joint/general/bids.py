@@ -83,7 +83,7 @@ def _choose(state: State, bid: Bid, basket: _Basket) -> int:
             if loss == math.inf:
                 continue
         harm = state.scratch[offer + OWN_HARM, lane]
-        fuller = _Basket(basket.subchannels + 1, basket.nats + state.scratch[offer + GAIN, lane], basket.harm + harm)
+        fuller = _with_one_more(state, basket, state.scratch[offer + GAIN, lane], harm)
         fuller_cost = _basket_cost(state, bid, fuller)
         if not fuller_cost + loss + state.scratch[offer + COST, lane] - harm < cost:
             if transfer["is_contiguous"]:
@@ -95,6 +95,14 @@ def _choose(state: State, bid: Bid, basket: _Basket) -> int:
         if rival != NOBODY and rival != bid.bearer:
             _raise_rivals_offers(state, bid, rival, subchannel)
     return last
+
+
+@inline
+def _with_one_more(state: State, basket: _Basket, nats: float, harm: float) -> _Basket:
+    count, summed = basket.subchannels + 1, basket.nats + nats
+    if state.adapts_to_worst and basket.subchannels:
+        summed = count * min(basket.nats / basket.subchannels, nats + 0.0)
+    return _Basket(count, summed, basket.harm + harm)
 
 
 @inline

@@ -65,6 +65,7 @@ def new_state(rules: Rules, schedule: Schedule, handover_cost_s: float, unit_s: 
         radio_error=tuning.FITTED_RATE_ERROR if problem.uncertainty.is_present else tuning.FINE_RATE_ERROR,
         unit_s=unit_s,
         shares_optimally=problem.shares_optimally,
+        adapts_to_worst=problem.adapts_to_worst and rules.is_wide,
     )
     state.status["draft"], state.status["thin_margin_s"] = 1, tuning.THIN_MARGIN * unit_s
     state.slots[HOLDER:rows:FIELDS] = state.bearers["cell"] = NOBODY

@@ -1,8 +1,10 @@
 """The edits that every move is made of. They keep floors up to date, and leave efficiencies to `update_rates`."""
 
-from duderan.compiler.fast_math import greater
+import math
+
+from duderan.compiler.fast_math import greater, lesser
 from duderan.compiler.jit import inline, inner, shared
-from duderan.compiler.lanes import Lanes, fill, load, store, total, where
+from duderan.compiler.lanes import Lanes, fill, least, load, store, total, where
 from duderan.joint.general.harm import LISTED, downlink_floor, list_victims
 from duderan.joint.general.journal import CELLS, edit_bearer, edit_cell, write
 from duderan.joint.general.state import (
@@ -141,6 +143,9 @@ def update_rates(state: State) -> None:
         record, air = state.cells[cell], air_of(state, cell)
         first, end = record["first_stale"], record["end_stale"]
         record["first_stale"], record["end_stale"] = state.windows, 0
+        if state.adapts_to_worst and first < end:
+            _adapt_to_worst(state, cell)
+            continue
         for window in range(first, end):
             row = row_of(state, cell, window)
             nats = lanes_fine_nats(air, read(state, row + SIGNAL) / read(state, row + FLOOR))
@@ -155,3 +160,27 @@ def update_rates(state: State) -> None:
             if any_of(rise * rise > 0):
                 edit_bearer(state, member)["nats"] += total(rise)
             member = state.bearers[member]["next"]
+
+
+@inline
+def _adapt_to_worst(state: State, cell: int) -> None:
+    """A bearer's worst slot may be in any window, so all are worked out."""
+    for window in range(state.windows):
+        row = row_of(state, cell, window)
+        nats = lanes_fine_nats(air_of(state, cell), read(state, row + SIGNAL) / read(state, row + FLOOR))
+        store(state.scratch, window, 0, nats)
+    member = state.cells[cell]["first"]
+    while member != NOBODY:
+        own, held = fill(math.inf), state.bearers[member]
+        for window in range(state.windows):
+            is_its = read(state, row_of(state, cell, window) + HOLDER) == member
+            own = where(is_its, lesser(load(state.scratch, window, 0), own), own)
+        worst = least(own) if held["count"] else 0.0
+        if held["nats"] != worst * held["count"]:
+            edit_bearer(state, member)["nats"] = worst * held["count"]
+        for window in range(state.windows):
+            is_its = read(state, row_of(state, cell, window) + HOLDER) == member
+            store(state.scratch, window, 0, where(is_its, worst, load(state.scratch, window, 0)))
+        member = held["next"]
+    for window in range(state.windows):
+        write(state, row_of(state, cell, window) + NATS, load(state.scratch, window, 0))

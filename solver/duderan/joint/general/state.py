@@ -96,7 +96,7 @@ class State(NamedTuple):
 
     A slot's SIGNAL is over the SNR gap. Its FLOOR is kept on the uplink even while it is free. WORK, REST and HARM only
     guide bids, and may be a little old: the holder's work times its price, the holder's efficiency on its other slots,
-    and what the transmission costs other cells.
+    and what the transmission costs other cells. Under `adapts_to_worst`, NATS is that of the holder's worst slot.
     """
 
     slots: LaneTable
@@ -122,6 +122,7 @@ class State(NamedTuple):
     radio_error: float  # how far, relatively, a radio latency here may be under the exact one
     unit_s: float  # of the costs in lanes, so that single precision holds them
     shares_optimally: bool
+    adapts_to_worst: bool
 
 
 @inline

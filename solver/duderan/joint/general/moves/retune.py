@@ -3,7 +3,7 @@
 import math
 
 from duderan.compiler.jit import inline, shared
-from duderan.compiler.lanes import fill, total, where
+from duderan.compiler.lanes import fill, least, total, where
 from duderan.joint import tuning
 from duderan.joint.draws import random_bits, uniform
 from duderan.joint.general.harm import added_cost, list_victims
@@ -42,16 +42,22 @@ def balancing_step(state: State, bearer: int) -> float:
     """The log of the ratio of the two slopes. That ratio goes roughly as one over the power."""
     update_rates(state)
     held, transfer, gain, loss = state.bearers[bearer], state.transfers[bearer], fill(0.0), fill(0.0)
+    least_gain = math.inf
     for window in range(state.windows):
         row = row_of(state, held["cell"], window)
         is_its = read(state, row + HOLDER) == bearer
         if any_of(is_its):
             louder = lanes_fine_nats(state.ul_air, read(state, row + SIGNAL) * (1 + _PROBE) / read(state, row + FLOOR))
-            gain += where(is_its, louder - read(state, row + NATS), 0.0)
+            gained = louder - read(state, row + NATS)
+            gain, least_gain = (
+                gain + where(is_its, gained, 0.0),
+                min(least_gain, least(where(is_its, gained, math.inf))),
+            )
             victims = list_victims(state, bearer, held["cell"], window)
             rise = where(is_its, held["power"] * _PROBE, 0.0)
             loss += where(is_its, added_cost(state, victims, held["cell"], window, rise), 0.0)
-    gain_s = transfer["price"] * transfer["work"] * total(gain) / held["nats"] ** 2
+    nats = held["count"] * least_gain if state.adapts_to_worst else total(gain)
+    gain_s = transfer["price"] * transfer["work"] * nats / held["nats"] ** 2
     loss_s = total(loss) * state.unit_s
     if not (gain_s > 0 and loss_s > 0):
         return tuning.MOST_LOG_STEP if gain_s > 0 else -tuning.MOST_LOG_STEP

@@ -20,6 +20,7 @@
 #include "ns3/spectrum-propagation-loss-model.h"
 #include "ns3/spectrum-signal-parameters.h"
 
+#include <cmath>
 #include <iostream>
 #include <list>
 #include <vector>
@@ -30,6 +31,7 @@ namespace {
 
 constexpr double kResourceBlockHz = 180e3;
 constexpr uint16_t kRnti = 1;
+const double kUplinkGap = -std::log(5 * 0.00005) / 1.5;
 using Gains = std::vector<std::vector<double>>;
 
 // A link's x coordinate is its index on the subchannel, which is how the table finds it.
@@ -79,7 +81,8 @@ class Link {
     void Send(bool counts) {
         m_counts = counts;
         m_harq->SubframeIndication(1, 1);
-        const int bytes = (m_is_downlink ? m_amc->GetDlTbSizeFromMcs(m_mcs, 1) : m_amc->GetUlTbSizeFromMcs(m_mcs, 1)) / 8;
+        const int bytes =
+            (m_is_downlink ? m_amc->GetDlTbSizeFromMcs(m_mcs, 1) : m_amc->GetUlTbSizeFromMcs(m_mcs, 1)) / 8;
         m_receiver->AddExpectedTb(kRnti, 1, bytes, m_mcs, {0}, 0, 0, 0, m_is_downlink);
         auto block = Create<Packet>(bytes);
         block->AddPacketTag(LteRadioBearerTag(kRnti, 1, 0));
@@ -105,17 +108,22 @@ class Link {
     void Adapt(const SpectrumValue& measured) {
         if (!m_counts) {
             sinr = measured[0];
-            m_mcs = m_amc->GetMcsFromCqi(m_amc->CreateCqiFeedbacks(measured, 1).at(0));
+            m_cqi = m_is_downlink ? m_amc->CreateCqiFeedbacks(measured, 1).at(0) : UplinkCqi();
+            m_mcs = m_amc->GetMcsFromCqi(m_cqi);
         }
     }
 
-    void Deliver(Ptr<Packet> block) { delivered_bits += m_counts * 8.0 * block->GetSize(); }
+    // LteAmc's feedback serves only the downlink. This is the rule of DoSchedUlTriggerReq in every ns-3 scheduler.
+    int UplinkCqi() const { return m_amc->GetCqiFromSpectralEfficiency(std::log2(1 + sinr / kUplinkGap)); }
+
+    // No scheduler serves a link at CQI 0. It still sends here, so that the others keep the SINR that they measured.
+    void Deliver(Ptr<Packet> block) { delivered_bits += (m_counts && m_cqi > 0) * 8.0 * block->GetSize(); }
 
     Ptr<LteSpectrumPhy> m_sender, m_receiver;
     Ptr<LteAmc> m_amc = CreateObject<LteAmc>();
     Ptr<LteHarqPhy> m_harq = Create<LteHarqPhy>();
     bool m_is_downlink, m_counts = false;
-    int m_mcs = 0;
+    int m_cqi = 0, m_mcs = 0;
 };
 
 }  // namespace
@@ -138,7 +146,8 @@ int main() {
         if (!std::cin) return 2;
         auto channel = CreateObject<MultiModelSpectrumChannel>();
         channel->AddSpectrumPropagationLossModel(CreateObject<GainTable>(gains));
-        for (size_t index = 0; index < count; ++index) links.emplace_back(channel, index, power_w[index], noise_w, is_downlink);
+        for (size_t index = 0; index < count; ++index)
+            links.emplace_back(channel, index, power_w[index], noise_w, is_downlink);
     }
 
     for (int tti = 0; tti <= ttis; ++tti)

@@ -1,0 +1,99 @@
+"""The closed loop around an attached RAN: ns-3, or a user's simulator. Each scheme has one of its own."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from duderan import Allocation, InvalidInputError, Network, Scheme
+from duderan_service.wire.reader import Names
+from duderan_toolkit.client import Client
+from duderan_toolkit.emulator.config import NS3, STOCK, Config
+from duderan_toolkit.emulator.holdings import as_allocation, decided
+from duderan_toolkit.emulator.loop import Answer, Outcome, Step, ask, outcome_of, record_of, warnings_of
+from duderan_toolkit.emulator.ran import Ran, checked
+from duderan_toolkit.emulator.scoring import delivered
+from duderan_toolkit.emulator.world import starting_point, with_settings
+from duderan_toolkit.ns3.stack import Ns3Ran, Run
+from duderan_toolkit.plugins import imported
+
+_NOT_ASKED = Answer("decided", None, 0.0)
+
+
+class Attached:
+    """Entering starts the RANs, so that they warm up beside the controller."""
+
+    def __init__(self, config: Config) -> None:
+        start, self._bounds_m = starting_point(config)
+        self._config, self._start = config, with_settings(start, config)
+        self._exits, self._rans = contextlib.ExitStack(), dict[str, Ran]()
+
+    def __enter__(self) -> "Attached":
+        with contextlib.ExitStack() as exits:
+            # Each ns-3 is a process, so they can run at once. A user's simulator may not be safe in threads.
+            self._map = exits.enter_context(ThreadPoolExecutor()).map if self._config.ran == NS3 else map
+            for scheme in dict.fromkeys(self._config.schemes):
+                ran = self._rans[scheme] = self._new_ran(scheme)
+                exits.callback(getattr(ran, "close", lambda: None))
+            self._exits = exits.pop_all()
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._exits.close()
+
+    def steps(self, client: Client) -> Iterator[Step]:
+        config, start = self._config, self._start
+        sides = [_Side(config, scheme, ran, start.names) for scheme, ran in self._rans.items()]
+        for number in range(config.steps):
+            names = start.names._replace(snapshot=f"step-{number}")
+            # No RAN runs while the controller decides, or it would take from the controller's budget.
+            reports = [side.report(start.network) for side in sides]
+            answers = [side.ask(client, number, report, names) for side, report in zip(sides, reports, strict=True)]
+            outcomes = list(self._map(_Side.play, sides, reports, answers))
+            frame = start._replace(warnings=() if number else start.warnings)
+            record = record_of(config, number, frame, dict(zip(self._rans, outcomes, strict=True)))
+            yield Step(frame, record, {}, warnings_of(frame, answers))
+
+    def _new_ran(self, scheme: str) -> Ran:
+        config, network = self._config, self._start.network
+        if config.ran == NS3:
+            is_coupled = scheme in (STOCK, Scheme.CUDA) or (scheme == Scheme.JOINT and config.coupled)
+            run = Run(config.period_s, config.seed, self._bounds_m, config.speed_mps, config.fading)
+            return Ns3Ran(network, run._replace(is_stock=scheme == STOCK, is_decoupled=not is_coupled))
+        ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
+        for method in ("report", "play"):
+            if not callable(getattr(ran, method, None)):
+                raise InvalidInputError("ran", f"what {config.ran} made has no method {method}")
+        return ran
+
+
+class _Side:
+    """One scheme and its RAN."""
+
+    def __init__(self, config: Config, scheme: str, ran: Ran, names: Names) -> None:
+        self._config, self._scheme, self._ran, self._names = config, scheme, ran, names
+        self._in_force: Allocation | None = None
+        self._serving: Allocation | None = None
+
+    def report(self, start: Network) -> Network:
+        report = self._ran.report()
+        if not isinstance(report, Network) or report.shape[:2] != start.shape[:2]:
+            devices, stations, _ = start.shape
+            raise InvalidInputError("ran.report()", f"must be a Network of {devices} devices and {stations} stations")
+        self._serving = self._serving or report.current
+        return dataclasses.replace(report, current=None if self._config.afresh else self._in_force or report.current)
+
+    def ask(self, client: Client, step: int, report: Network, names: Names) -> Answer:
+        return _NOT_ASKED if self._scheme == STOCK else ask(client, self._config, self._scheme, step, report, names)
+
+    def play(self, report: Network, answer: Answer) -> Outcome:
+        fresh = None
+        if answer.decision is not None:
+            holdings = decided(answer.decision, report.cpu_sharing == "optimal")
+            fresh = self._in_force = as_allocation(holdings, self._names)
+        delivery = checked(self._ran.play(fresh), report)
+        serving = Allocation(delivery.ul_station, None, delivery.dl_station, None)
+        handovers = 0 if self._serving is None else serving.handovers_from(self._serving)
+        self._serving = serving
+        realised = delivered(report, delivery, self._config.period_s, self._in_force and self._in_force.cpu_hz)
+        return outcome_of(answer, realised, report, handovers)

@@ -1,0 +1,21 @@
+"""How a snapshot's `radio` describes ns-3's LTE."""
+
+from typing import Any
+
+RESOURCE_BLOCK_HZ = 180e3
+BLOCKS_PER_SUBCHANNEL = 4  # the downlink's unit on a carrier of 100
+
+# Fitted to its physical layer by benchmarks/lte_fit.py.
+LTE_SETTING = {"bandwidth_efficiency": 0.58, "snr_gap_db": 3.0, "ul_snr_gap_db": 7.0, "max_spectral_efficiency": 3.95}
+
+# The carrier of the whole stack, with a noise figure of 7 dB, and the power control that suits `stock` best.
+STACK_RADIO: dict[str, Any] = {
+    "subchannels": 25,
+    "subchannel_bandwidth_hz": BLOCKS_PER_SUBCHANNEL * RESOURCE_BLOCK_HZ,
+    "max_subchannels": 25,
+    "contiguous_uplink": True,
+    "link_adaptation": "worst_subchannel",
+    "noise_density_dbm_hz": -167.0,
+    "fpc_p0_dbm": -76.0,
+    "fpc_alpha": 0.9,
+}

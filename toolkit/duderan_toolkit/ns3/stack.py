@@ -1,0 +1,191 @@
+"""ns-3's whole LTE stack as a RAN. `stack.cc` has the exchange with its process."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import subprocess
+import tempfile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from duderan import Allocation, Channel, InvalidInputError, Network, Reports
+from duderan.arrays import Floats, Ints
+from duderan.model.allocation import NO_STATION
+from duderan.scenarios.measurement import without_positions
+from duderan_toolkit.emulator.ran import Delivery
+from duderan_toolkit.ns3.build import failure, program
+from duderan_toolkit.ns3.settings import BLOCKS_PER_SUBCHANNEL, STACK_RADIO
+
+# Index k covers a dB from k - 141 dBm (TS 36.133, 9.1.4). Index 0 has no lower end, so it says nothing.
+_INDEX_ZERO_MIDDLE_DBM = -140.5
+# A report's error is its rounding, what the UE's filter leaves of any fading, and the drift of TR 38.901's shadowing,
+# from the middle of that filter's memory to the middle of the period.
+_ROUNDING_DB2, _FADING_DB2, _SHADOWING_DB, _SHADOWING_DISTANCE_M, _FILTER_LAG_S = 1 / 12, 2.0, 7.0, 15.0, 0.25
+_THERMAL_NOISE_DBM_HZ = -174
+# TR 38.901's heights, for positions that have none.
+_MACRO_HEIGHT_M, _SMALL_HEIGHT_M, _DEVICE_HEIGHT_M = 25.0, 10.0, 1.5
+_ALPHAS = (0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+_LEAST_P0_DBM, _MOST_P0_DBM = -126, 24
+# A cell has 320 sounding slots, and a device that is decoupled takes two.
+_MOST_DEVICES, _MOST_STATIONS = 150, 100
+
+
+class Run(NamedTuple):
+    """What a run of ns-3 is, beside its network."""
+
+    period_s: float
+    seed: int
+    bounds_m: Floats  # the lower and upper corners of where devices walk
+    speed_mps: float = 1.4
+    has_fading: bool = False
+    is_stock: bool = False  # ns-3 decides everything itself
+    is_decoupled: bool = True
+
+
+class Ns3Ran:
+    """A `Ran`. After a period, `ul_subframes` and `dl_subframes` count the data that the channel carried.
+
+    They have a row for each device or station, and a column for each resource block.
+    """
+
+    ul_subframes: Ints
+    dl_subframes: Ints
+
+    def __init__(self, network: Network, run: Run) -> None:
+        _check(network, run)
+        self._network, self._run, self._period_ms = network, run, round(run.period_s * 1000)
+        self._is_served = np.full(len(network.devices), run.is_stock)
+        self._devices: list[dict[str, Any]] | None = None
+        command, self._errors = [program("stack")], tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+        # In a session of its own, so that Ctrl-C is not taken for a crash.
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            text=True,
+            start_new_session=True,
+        )
+        self._send(_setup(network, run))
+
+    def report(self) -> Network:
+        network = self._network
+        rsrp_dbm = np.full(network.shape[:2], np.nan)
+        for device, heard in enumerate(self._column("rsrp_index")):
+            for station, index in heard:
+                rsrp_dbm[device, station] = _INDEX_ZERO_MIDDLE_DBM + index if index else np.nan
+        # ns-3 spreads a station's power evenly, whatever the network says of its reference signal.
+        stations = dataclasses.replace(network.stations, reference_signal_power_dbm=math.nan)
+        return dataclasses.replace(
+            network,
+            stations=stations,
+            devices=without_positions(network.devices),
+            channel=Channel.from_rsrp(rsrp_dbm, stations, network.radio),
+            reports=_flaws(self._run),
+            current=Allocation(self._column("ul_station"), None, self._column("dl_station"), None),
+            locked=None,
+        )
+
+    def play(self, allocation: Allocation | None) -> Delivery:
+        if self._devices is None:
+            self._receive()
+        if allocation is not None:
+            self._is_served = allocation.served
+        self._send([self._period_ms, allocation is not None, *(() if allocation is None else _grants(allocation))])
+        self._receive()
+        return Delivery(
+            ul_bits=self._column("ul_bits"),
+            dl_bits=self._column("dl_bits"),
+            ul_station=np.where(self._is_served, self._column("ul_station"), NO_STATION),
+            dl_station=np.where(self._is_served, self._column("dl_station"), NO_STATION),
+            ul_power_w=np.divide(self._column("ul_energy_j"), self._run.period_s),
+        )
+
+    def close(self) -> None:
+        self._process.kill()
+        with contextlib.suppress(BrokenPipeError), self._process, self._errors:
+            pass
+
+    def _column(self, name: str) -> list[Any]:
+        return [device[name] for device in self._devices or self._receive()]
+
+    def _send(self, numbers: list[Any]) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(BrokenPipeError):  # the next read says why
+            print(*(number + 0 for number in numbers), file=self._process.stdin, flush=True)
+
+    def _receive(self) -> list[dict[str, Any]]:
+        assert self._process.stdout
+        if not (line := self._process.stdout.readline()).endswith("\n"):
+            status = self._process.wait()
+            self._errors.seek(0)
+            raise failure("ns-3", status, self._errors.read())
+        period = json.loads(line)
+        devices: list[dict[str, Any]] = period["devices"]
+        self.ul_subframes = np.array([device["ul_subframes"] for device in devices])
+        self.dl_subframes, self._devices = np.array(period["dl_subframes"]), devices
+        return devices
+
+
+def _flaws(run: Run) -> Reports:
+    drift = -math.expm1(-run.speed_mps * (_FILTER_LAG_S + run.period_s / 2) / _SHADOWING_DISTANCE_M)
+    variance = _ROUNDING_DB2 + run.has_fading * _FADING_DB2 + 2 * drift * _SHADOWING_DB**2
+    return Reports(error_db=math.sqrt(variance), fading="rayleigh" if run.has_fading else "none")
+
+
+def _setup(network: Network, run: Run) -> list[Any]:
+    radio, stations, devices = network.radio, network.stations, network.devices
+    station_m = _raised(stations.position_m, np.where(stations.is_macro, _MACRO_HEIGHT_M, _SMALL_HEIGHT_M))
+    station_rows = np.column_stack([station_m, stations.max_power_dbm]).tolist()
+    device_m = _raised(devices.position_m, _DEVICE_HEIGHT_M)
+    return [
+        *(run.is_stock, run.is_decoupled, run.has_fading, run.seed),
+        *(radio.carrier_hz, radio.noise_density_dbm_hz - _THERMAL_NOISE_DBM_HZ, run.speed_mps),
+        *(run.bounds_m + np.array([[-1], [1]])).ravel().tolist(),  # a walk must start inside
+        *(_block_p0_dbm(network), radio.fpc_alpha, len(stations), len(devices)),
+        *(word for is_macro, row in zip(stations.is_macro, station_rows, strict=True) for word in (is_macro, *row)),
+        *np.column_stack([device_m, devices.min_power_dbm, devices.max_power_dbm]).ravel().tolist(),
+    ]
+
+
+def _raised(position_m: Floats | None, height_m: Floats | float) -> Floats:
+    assert position_m is not None
+    return np.column_stack([position_m[:, :2], np.where(position_m[:, 2] > 0, position_m[:, 2], height_m)])
+
+
+def _block_p0_dbm(network: Network) -> int:
+    return round(network.radio.fpc_p0_dbm - 10 * math.log10(BLOCKS_PER_SUBCHANNEL))
+
+
+def _grants(allocation: Allocation) -> list[Any]:
+    ul_mask, dl_mask = (
+        [sum(1 << subchannel for subchannel in held) for held in lists]
+        for lists in (allocation.ul_subchannels, allocation.dl_subchannels)
+    )
+    power_dbm = np.nan_to_num(allocation.ul_power_dbm)
+    rows = zip(allocation.ul_station, ul_mask, power_dbm, allocation.dl_station, dl_mask, strict=True)
+    return [word for row in rows for word in row]
+
+
+def _check(network: Network, run: Run) -> None:
+    radio, stations, devices = network.radio, network.stations, network.devices
+    for name in ("subchannels", "subchannel_bandwidth_hz", "contiguous_uplink"):
+        if getattr(radio, name) != STACK_RADIO[name]:
+            raise InvalidInputError(f"radio.{name}", f"must be {json.dumps(STACK_RADIO[name])} on ns-3's carrier")
+    for name, nodes, most in (("base_stations", stations, _MOST_STATIONS), ("devices", devices, _MOST_DEVICES)):
+        if not 0 < len(nodes) <= most:
+            raise InvalidInputError(name, f"ns-3 takes from 1 to {most}, not {len(nodes)}")
+        if nodes.position_m is None:
+            raise InvalidInputError(name, "each needs a position_m, since ns-3 makes the channel")
+    if not 0.5e9 <= radio.carrier_hz <= 100e9:
+        raise InvalidInputError("radio.carrier_hz", "must be from 0.5e9 to 100e9 for ns-3's path loss")
+    if not math.isclose(run.period_s * 1000, round(run.period_s * 1000)) or run.period_s > 1e3:
+        raise InvalidInputError("period_s", "must be whole milliseconds, and at most 1000 s, under ns-3")
+    if run.is_stock and radio.fpc_alpha not in _ALPHAS:
+        raise InvalidInputError("radio.fpc_alpha", f"must be one of LTE's for stock: {', '.join(map(str, _ALPHAS))}")
+    if run.is_stock and not _LEAST_P0_DBM <= _block_p0_dbm(network) <= _MOST_P0_DBM:
+        raise InvalidInputError("radio.fpc_p0_dbm", "must be from -120 to 30 for stock")
+    if run.is_stock and not stations.cpu_hz.all():
+        raise InvalidInputError("base_stations.cpu_hz", "must not be 0 for stock, which attaches by signal alone")
