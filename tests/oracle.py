@@ -34,10 +34,14 @@ class Model:
             watts(radio.fpc_alpha * loss_db + radio.fpc_p0_dbm), self.min_w[:, None], self.max_w[:, None]
         )
 
-    def rate_bps(self, sinr):
+    def gap_db(self, direction):
         radio = self.network.radio
-        efficiency = math.log1p(sinr / 10 ** (radio.snr_gap_db / 10)) / math.log(2)
-        return radio.subchannel_bandwidth_hz * min(efficiency, radio.max_spectral_efficiency or math.inf)
+        return radio.snr_gap_db if direction == "dl" or radio.ul_snr_gap_db is None else radio.ul_snr_gap_db
+
+    def rate_bps(self, direction, sinr):
+        radio = self.network.radio
+        efficiency = radio.bandwidth_efficiency * np.log1p(sinr / 10 ** (self.gap_db(direction) / 10)) / np.log(2)
+        return radio.subchannel_bandwidth_hz * np.minimum(efficiency, radio.max_spectral_efficiency or np.inf)
 
     def ul_sinr(self, slots, power_w, device):
         """`slots` maps each served device to its (station, subchannel)."""
@@ -59,10 +63,12 @@ class Model:
         return arriving.pop(device) / (self.noise_w + sum(arriving.values()))
 
     def ul_s(self, slots, power_w):
-        return sum(self.network.devices.input_bits[k] / self.rate_bps(self.ul_sinr(slots, power_w, k)) for k in slots)
+        return sum(
+            self.network.devices.input_bits[k] / self.rate_bps("ul", self.ul_sinr(slots, power_w, k)) for k in slots
+        )
 
     def dl_s(self, slots):
-        return sum(self.network.devices.output_bits[k] / self.rate_bps(self.dl_sinr(slots, k)) for k in slots)
+        return sum(self.network.devices.output_bits[k] / self.rate_bps("dl", self.dl_sinr(slots, k)) for k in slots)
 
     def compute_s(self, slots):
         stations = [station for station, _ in slots.values()]
@@ -108,9 +114,12 @@ class Model:
             return self.ul_s(slots, power_w(found.x))
 
         def log_sinr(x):
-            return np.log([self.ul_sinr(slots, power_w(x), k) for k in users]) - radio.snr_gap_db * math.log(10) / 10
+            return np.log([self.ul_sinr(slots, power_w(x), k) for k in users]) - self.gap_db("ul") * math.log(10) / 10
 
-        bits, capped = self.network.devices.input_bits[users], math.log(2**radio.max_spectral_efficiency - 1)
+        bits, capped = (
+            self.network.devices.input_bits[users],
+            math.log(2 ** (radio.max_spectral_efficiency / radio.bandwidth_efficiency) - 1),
+        )
         found = minimize(
             lambda x: math.log((bits / np.logaddexp(0, x[len(users) :])).sum()),
             np.concatenate([start, np.minimum(log_sinr(start), capped)]),
@@ -166,8 +175,8 @@ class Model:
                 wanted != own
                 and all(
                     self.usable["ul"][k, *slot]
-                    and self.rate_bps(self.ul_sinr(after, power_w, k))
-                    > self.rate_bps(self.ul_sinr(before, power_w, k)) * (1 + 1e-7)
+                    and self.rate_bps("ul", self.ul_sinr(after, power_w, k))
+                    > self.rate_bps("ul", self.ul_sinr(before, power_w, k)) * (1 + 1e-7)
                     for k, slot in moved.items()
                 )
                 and self.ul_s(after, power_w) < self.ul_s(before, power_w) * (1 - 1e-7)
@@ -199,7 +208,7 @@ def sampled_latency_s(network, allocation, fades=20_000):
 
     A gain that differs from its path loss is a measured fade, which has aged by the reports' `fading_correlation`.
     """
-    model, rng, radio = Model(network), np.random.default_rng(0), network.radio
+    model, rng = Model(network), np.random.default_rng(0)
     flat = 10 ** (-network.channel.dense_path_loss_db() / 10)
     correlation = network.reports.fading_correlation if network.reports else 0
     latency_s = np.zeros((2, model.devices))
@@ -214,9 +223,8 @@ def sampled_latency_s(network, allocation, fades=20_000):
                 fresh = rng.normal(0, math.sqrt((1 - kept) * flat[pair] / 2), (2, fades))
                 power_w = watts(allocation.ul_power_dbm[other]) if direction == "ul" else model.station_w[at]
                 arriving_w[other] = power_w * ((math.sqrt(kept * gain[subchannel]) + fresh[0]) ** 2 + fresh[1] ** 2)
-            sinr = arriving_w.pop(device) / (model.noise_w + sum(arriving_w.values())) / 10 ** (radio.snr_gap_db / 10)
-            efficiency = np.minimum(np.log2(1 + sinr), radio.max_spectral_efficiency or np.inf).mean()
-            latency_s[row, device] = bits[device] / (radio.subchannel_bandwidth_hz * efficiency)
+            sinr = arriving_w.pop(device) / (model.noise_w + sum(arriving_w.values()))
+            latency_s[row, device] = bits[device] / model.rate_bps(direction, sinr).mean()
     return latency_s
 
 

@@ -35,7 +35,7 @@ class WholeModel(Model):
         radio, devices = self.network.radio, self.network.devices
         latency_s = np.zeros(self.devices if power_w is None else power_w.shape)
         for device, (station, subchannels) in held.items():
-            efficiency = 0
+            rates_bps = []
             for on in subchannels:
                 arriving = {
                     other: self.gain["ul"][other, station, on] * power_w[..., other] / len(others)
@@ -44,10 +44,13 @@ class WholeModel(Model):
                     for other, (at, others) in held.items()
                     if on in others
                 }
-                sinr = arriving.pop(device) / (self.noise_w + sum(arriving.values())) / 10 ** (radio.snr_gap_db / 10)
-                efficiency += np.minimum(np.log1p(sinr) / np.log(2), radio.max_spectral_efficiency or np.inf)
+                rates_bps.append(
+                    self.rate_bps(direction, arriving.pop(device) / (self.noise_w + sum(arriving.values())))
+                )
+            if radio.link_adaptation == "worst_subchannel":
+                rates_bps = [np.min(rates_bps, axis=0)] * len(subchannels)
             bits = (devices.input_bits if direction == "ul" else devices.output_bits)[device]
-            latency_s[..., device] = bits / (radio.subchannel_bandwidth_hz * efficiency)
+            latency_s[..., device] = bits / sum(rates_bps)
         return latency_s
 
     def may_hold(self, direction, device, station, subchannels):
@@ -161,6 +164,10 @@ def mixed_network(seed):
 
     latency_s = duderan.solve(network).evaluation.latency_s.total + 0.01
     network = with_radio(network, max_subchannels=int(rng.choice([1, 2, 3, 99])), contiguous_uplink=has())
+    if seed % 4 == 1:
+        network = with_radio(network, link_adaptation="worst_subchannel")
+    if seed % 5 == 2:
+        network = with_radio(network, ul_snr_gap_db=7, bandwidth_efficiency=0.6)
     network = with_stations(network, cpu_hz=network.stations.cpu_hz * (rng.random(stations) > 0.3 * has()))
     network = with_devices(
         network,

@@ -98,7 +98,7 @@ def test_a_nested_field_that_vanishes_is_noticed():
     assert fields(decision) - fields(lesser) == {"/assignments/*/ul/sinr_db"}
 
 
-@pytest.mark.parametrize("name", ["snapshot-v1.json", "snapshot-v1-reports.json", "snapshot-v1-tasks.json"])
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "tests/formats").glob("snapshot-*.json")))
 def test_every_number_in_a_stored_snapshot_is_still_read(name):
     def as_read(snapshot):
         try:

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -25,6 +26,15 @@ def test_gap_and_cap_worked_out_on_paper():
     evaluation = duderan.solve(network, "cuda").evaluation
     assert evaluation.ul_rate_bps[0] == pytest.approx(180e3 * math.log2(1 + 13.955 / 1.9953), rel=1e-4)
     assert evaluation.dl_rate_bps[0] == pytest.approx(720e3)
+
+
+def test_a_gap_for_each_direction_and_a_bandwidth_efficiency_worked_out_on_paper():
+    radio = {"snr_gap_db": 10, "ul_snr_gap_db": 3, "bandwidth_efficiency": 0.5, "max_spectral_efficiency": 4.6}
+    network = network_from_loss([[100]], subchannels=25, radio=radio)
+    for reports in (None, duderan.Reports(error_db=0.001, fading="none")):
+        evaluation = duderan.solve(dataclasses.replace(network, reports=reports), "cuda").evaluation
+        assert evaluation.ul_rate_bps[0] == pytest.approx(90e3 * math.log2(1 + 13.955 / 1.9953), rel=1e-3)
+        assert evaluation.dl_rate_bps[0] == pytest.approx(90e3 * math.log2(1 + 558.20), rel=1e-3)
 
 
 def test_decoupled_device_pays_backhaul_and_computes_at_its_uplink_station():

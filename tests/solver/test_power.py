@@ -10,7 +10,7 @@ from duderan.paper.association import Association
 from duderan.power.allocator import PowerAllocator, PowerMethod
 from tests.oracle import Model, awkward_network, network_from_loss, slots_of
 
-LTE_LIKE = duderan.Radio(snr_gap_db=4, max_spectral_efficiency=4)
+LTE_LIKE = duderan.Radio(ul_snr_gap_db=4, bandwidth_efficiency=0.9, max_spectral_efficiency=3.6)
 
 
 @pytest.mark.parametrize("loss_db", [(60, 80), (80, 120), (120, 160), (60, 160)])

@@ -22,6 +22,7 @@ def with_deadlines(network, rng):
 
 FEATURES = {
     "wide": lambda network, rng: with_radio(network, max_subchannels=3),
+    "worst subchannel": lambda network, rng: with_radio(network, max_subchannels=3, link_adaptation="worst_subchannel"),
     "own limits": lambda network, rng: with_devices(network, max_subchannels=[1, 2, 3]),
     "contiguous": lambda network, rng: with_radio(network, max_subchannels=2, contiguous_uplink=True),
     "weights": lambda network, rng: with_devices(network, weight=rng.choice([0.2, 1, 8], 3)),

@@ -15,7 +15,7 @@ from duderan_toolkit.emulator.config import REALISTIC, Config, layered, read_tom
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.scoring import realise
 from tests.oracle import sampled_latency_s
-from tests.processes import EXAMPLES, ROOT, duderan
+from tests.processes import EXAMPLES, ROOT, duderan, in_process
 
 FORMATS = ROOT / "tests/formats"
 
@@ -124,6 +124,25 @@ def test_a_realistic_recording_opens_whole():
         allocation = allocation_of(list(row.values())[1:] for row in line["applied"]["cuda"])
         realised_s = realise(over_fading(frame.network), allocation, "shannon").latency_s.total.sum()
         assert realised_s == pytest.approx(line["schemes"]["cuda"]["realised_latency_s"], rel=0.005)
+
+
+@pytest.mark.parametrize("name", ["recording-v1-lte.jsonl", "recording-v1-rates.jsonl"])
+def test_a_recording_keeps_the_values_that_lte_stood_for(server, name):
+    config, frames, lines = stored(name)
+    assert config.lte
+    for step, line in zip(run(server, config, frames), lines, strict=True):
+        now, then = step.record["schemes"]["cuda"], line["schemes"]["cuda"]
+        assert now["realised_parts_s"] == pytest.approx(then["realised_parts_s"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "gaps_db"), [([], (9, None)), (["--lte"], (3, 7)), (["--lte", "--snr-gap-db=5"], (5, None))]
+)
+def test_flags_override_a_recordings_rates(server, capsys, tmp_path, flags, gaps_db):
+    files = "--replay", FORMATS / "recording-v1-lte.jsonl", "--record", tmp_path / "run.jsonl"
+    in_process(capsys, "emulate", *files, *flags, "--url", server.url)
+    radio = next(recording.read_recording(tmp_path / "run.jsonl")[1]).network.radio
+    assert (radio.snr_gap_db, radio.ul_snr_gap_db) == gaps_db
 
 
 def test_stored_settings_open_whole():

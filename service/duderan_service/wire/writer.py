@@ -31,11 +31,18 @@ class Form(StrEnum):
 
 
 def snapshot_document(
-    network: Network, names: Names | None = None, form: Form = Form.AUTO, gain_dtype: DTypeLike = np.float64
+    network: Network,
+    names: Names | None = None,
+    form: Form = Form.AUTO,
+    gain_dtype: DTypeLike = np.float64,
+    *,
+    as_rsrp: bool = False,
 ) -> Document:
-    """JSON-ready, with defaults left out. `gain_dtype` applies to packed gains."""
+    """JSON-ready, with defaults left out. `gain_dtype` applies to packed gains. `as_rsrp` writes links, with RSRPs."""
     names, channel = names or Names.numbered(network), network.channel
-    if form is Form.AUTO:
+    if as_rsrp:
+        form = Form.LINKS
+    elif form is Form.AUTO:
         is_sparse = 2 * len(channel.device) < len(network.devices) * len(network.stations)
         form = Form.LINKS if is_sparse and np.isfinite(channel.path_loss_db).all() else Form.PACKED
     document: Document = {"version": VERSION}
@@ -57,7 +64,7 @@ def snapshot_document(
     write_properties(network.stations, document["base_stations"])
     write_properties(network.devices, document["devices"])
     if form is Form.LINKS:
-        _add_links(document["devices"], channel, names)
+        _add_links(document["devices"], network, names, as_rsrp)
     elif form is not Form.POSITIONS:
         arrays = {"path_loss_db": channel.dense_path_loss_db()}
         dtype = gain_dtype if form is Form.PACKED else np.float64
@@ -151,11 +158,14 @@ def _faded_gains(channel: Channel) -> dict[str, Floats]:
     }
 
 
-def _add_links(devices: list[Document], channel: Channel, names: Names) -> None:
-    gains = _faded_gains(channel)
+def _add_links(devices: list[Document], network: Network, names: Names, as_rsrp: bool) -> None:
+    channel = network.channel
+    gains, key, levels = _faded_gains(channel), "path_loss_db", channel.path_loss_db
+    if as_rsrp:
+        key, levels = "rsrp_dbm", network.stations.reference_power_dbm(network.radio)[channel.station] - levels
     for device in devices:
         device["links"] = []
-    links = zip(channel.device.tolist(), channel.station.tolist(), nested(channel.path_loss_db), strict=True)
-    for link, (device, station, loss_db) in enumerate(links):
-        entry = {"bs": names.stations[station], "path_loss_db": loss_db}
+    links = zip(channel.device.tolist(), channel.station.tolist(), nested(levels), strict=True)
+    for link, (device, station, level) in enumerate(links):
+        entry = {"bs": names.stations[station], key: level}
         devices[device]["links"].append(entry | {name: gain[link].tolist() for name, gain in gains.items()})

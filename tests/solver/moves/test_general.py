@@ -23,6 +23,9 @@ SCENARIOS = {
     "flat and contiguous": duderan.Scenario(
         devices=12, fading=False, radio=duderan.Radio(**WIDE, contiguous_uplink=True)
     ),
+    "worst subchannel": duderan.Scenario(
+        devices=12, radio=duderan.Radio(**WIDE, link_adaptation="worst_subchannel", ul_snr_gap_db=4)
+    ),
     "sparse and local": duderan.Scenario(
         devices=20, small_cells=9, strongest_links=4, local_cpu_hz=6e8, radio=duderan.Radio(subchannels=4)
     ),

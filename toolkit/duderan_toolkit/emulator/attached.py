@@ -5,7 +5,9 @@ import dataclasses
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from duderan import Allocation, InvalidInputError, Network, Scheme
+import numpy as np
+
+from duderan import Allocation, Channel, InvalidInputError, Network, Scheme
 from duderan_service.wire.reader import Names
 from duderan_toolkit.client import Client
 from duderan_toolkit.emulator.config import NS3, STOCK, Config
@@ -25,6 +27,8 @@ class Attached:
 
     def __init__(self, config: Config) -> None:
         start, self._bounds_m = starting_point(config)
+        if config.ran == NS3:
+            start = start._replace(network=_without_channel(start.network, config))
         self._config, self._start = config, with_settings(start, config)
         self._exits, self._rans = contextlib.ExitStack(), dict[str, Ran]()
 
@@ -67,6 +71,13 @@ class Attached:
         return ran
 
 
+def _without_channel(network: Network, config: Config) -> Network:
+    """ns-3 makes its own, so a snapshot's need not fit its carrier."""
+    radio, pairs = dataclasses.replace(network.radio, **config.radio_overrides()), network.shape[:2]
+    channel = Channel.from_dense((*pairs, radio.subchannels), path_loss_db=np.full(pairs, np.inf))
+    return dataclasses.replace(network, radio=radio, channel=channel, current=None, locked=None)
+
+
 class _Side:
     """One scheme and its RAN."""
 
@@ -95,5 +106,6 @@ class _Side:
         serving = Allocation(delivery.ul_station, None, delivery.dl_station, None)
         handovers = 0 if self._serving is None else serving.handovers_from(self._serving)
         self._serving = serving
-        realised = delivered(report, delivery, self._config.period_s, self._in_force and self._in_force.cpu_hz)
+        shares_hz = None if self._in_force is None else self._in_force.cpu_hz
+        realised = delivered(report, delivery, self._config.period_s, shares_hz)
         return outcome_of(answer, realised, report, handovers)

@@ -97,12 +97,12 @@ def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Ste
 
 
 def outcome_of(answer: Answer, realised: Realised, network: Network, handovers: int) -> Outcome:
-    predicted = answer.decision and answer.decision.summary
+    predicted = None if answer.decision is None else answer.decision.summary
     parts_s = realised.latency_s._asdict() | {"local": realised.latency_s.local}
     return Outcome(
         controller=answer.status,
         decision_ms=answer.elapsed_ms,
-        predicted_latency_s=predicted and predicted.latency_s.total,
+        predicted_latency_s=predicted.latency_s.total if predicted else None,
         realised_latency_s=float(realised.latency_s.total.sum()),
         realised_parts_s={part: float(values.sum()) for part, values in parts_s.items()},
         handovers=handovers,
@@ -111,8 +111,8 @@ def outcome_of(answer: Answer, realised: Realised, network: Network, handovers: 
         local=int(realised.local.sum()),
         realised_objective_s=float(realised.latency_s.total @ network.devices.weight),
         missed_deadlines=int(realised.late.sum()),
-        predicted_missed_deadlines=predicted and predicted.missed_deadlines,
-        predicted_parts_s=predicted and predicted.latency_s.model_dump(include=set(parts_s)),
+        predicted_missed_deadlines=predicted.missed_deadlines if predicted else None,
+        predicted_parts_s=predicted.latency_s.model_dump(include=set(parts_s)) if predicted else None,
         dead_links=realised.dead_links,
     )
 
@@ -140,7 +140,7 @@ def check_decided(records: Sequence[Record], config: Config, url: str | None) ->
 
 def ask(client: Client, config: Config, scheme: str, step: int, report: Network, names: Names) -> Answer:
     """A refusal that no retry could mend, such as a wrong key, ends the run."""
-    body = encode_snapshot(snapshot_document(report, names, gain_dtype=np.float32))
+    body = encode_snapshot(snapshot_document(report, names, gain_dtype=np.float32, as_rsrp=report.channel.is_rsrp))
     seed, decision, started_s = (config.seed * 1_000_003 + step) % 2**63, None, time.perf_counter()
     try:
         decision = client.decide(

@@ -59,7 +59,7 @@ def trace(config: Config) -> Iterator[Frame]:
 class _World:
     def __init__(self, config: Config) -> None:
         self._config = config
-        (self._start, self._names, self._warnings), self._bounds_m = starting_point(config)
+        (self._start, self._names, self._warnings, _), self._bounds_m = starting_point(config)
         # A stream each, so that switching one process off leaves the others as they were.
         self._rngs = dict(
             zip(

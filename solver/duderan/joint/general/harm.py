@@ -84,7 +84,8 @@ def _worst_slot_cost(state: State, air: Air, row: int, after: Lanes) -> Lanes:
     own = lanes_fine_nats(air, read(state, row + SIGNAL) / read(state, row + FLOOR))
     after = where(own > worst * tuning.SPARE_NATS_RATIO, lesser(after, worst), after) + _LEAST_NATS
     summed = read(state, row + REST) + worst
-    return read(state, row + WORK) * (worst / summed) * (worst - after) / (summed * after)
+    cost: Lanes = read(state, row + WORK) * (worst / summed) * (worst - after) / (summed * after)
+    return cost
 
 
 @inline
