@@ -3,7 +3,10 @@
 With --all, also what each part of the agreement is worth, `stock` under other power controls, and fading.
 """
 
+import functools
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,23 +16,26 @@ from duderan_toolkit import Client, charts
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 
+# Steps in place of a budget, so that the figures repeat and runs can share the cores.
+SETTINGS = {"ran": "ns3", "max_steps": 200_000, "deadline_ms": 60_000}
 SEEDS, SMALL_CELLS = range(3), {12: 3, 30: 5, 50: 10}  # by the number of devices
 POWER_CONTROLS = ((1, -84), (0.8, -66), (0.7, -58))  # alpha and P0
 PICTURE = Path(__file__).parents[1] / "docs/images/ns3_stack.png"
 PARTS = {"ul": "Uplink", "dl": "Downlink", "compute": "Compute", "backhaul": "Backhaul"}
 
 
-def measure(client, **settings):
+def run(url, settings):
+    with Attached(layered(SETTINGS | settings)) as attached, Client(url, timeout_s=60) as client:
+        return [step.record["schemes"] for step in attached.steps(client)]
+
+
+def measure(url, **settings):
     """For each scheme, its outcomes by size, seed and step."""
-    outcomes = {}
-    for devices, small_cells in SMALL_CELLS.items():
-        for seed in SEEDS:
-            config = layered({"ran": "ns3", "devices": devices, "small_cells": small_cells, "seed": seed} | settings)
-            with Attached(config) as attached:
-                for step in attached.steps(client):
-                    for scheme, outcome in step.record["schemes"].items():
-                        outcomes.setdefault(scheme, []).append(outcome)
-    return {scheme: np.reshape(each, (len(SMALL_CELLS), len(SEEDS), -1)) for scheme, each in outcomes.items()}
+    sizes = [{"devices": devices, "small_cells": small_cells} for devices, small_cells in SMALL_CELLS.items()]
+    jobs = [settings | size | {"seed": seed} for size in sizes for seed in SEEDS]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        steps = [step for steps in pool.map(functools.partial(run, url), jobs) for step in steps]
+    return {name: np.reshape([step[name] for step in steps], (len(sizes), len(SEEDS), -1)) for name in steps[0]}
 
 
 def seconds(outcomes, parts=PARTS, kind="realised"):
@@ -78,26 +84,26 @@ def draw(results):
     charts.save(figure, PICTURE)
 
 
-def show_others(client, stock):
+def show_others(url, stock):
     coarse = {"snr_gap_db": 9, "bandwidth_efficiency": 1}
     for name, radio in (("rates summed", {"link_adaptation": "per_subchannel"}), ("one gap of 9 dB", coarse)):
-        show(name, measure(client, schemes="joint", radio=radio)["joint"], stock)
-    show("one subchannel each", measure(client, schemes="joint", radio={"max_subchannels": 1})["joint"], stock)
-    show("spa-sm-opa", measure(client, schemes="spa-sm-opa")["spa-sm-opa"], stock)
+        show(name, measure(url, schemes="joint", radio=radio)["joint"], stock)
+    show("one subchannel each", measure(url, schemes="joint", radio={"max_subchannels": 1})["joint"], stock)
+    show("spa-sm-opa", measure(url, schemes="spa-sm-opa")["spa-sm-opa"], stock)
     radios = [{"fpc_alpha": alpha, "fpc_p0_dbm": p0_dbm} for alpha, p0_dbm in POWER_CONTROLS]
-    stocks = np.array([stock, *(measure(client, schemes="stock", radio=radio)["stock"] for radio in radios)])
+    stocks = np.array([stock, *(measure(url, schemes="stock", radio=radio)["stock"] for radio in radios)])
     best = np.argmin([seconds(each) for each in stocks], axis=0)
     show("stock at its best", np.take_along_axis(stocks, best[None, ..., None], axis=0)[0], stock)
-    faded = measure(client, fading=True)
+    faded = measure(url, fading=True)
     for scheme, outcomes in faded.items():
         show(f"{scheme}, fading", outcomes, faded["stock"])
 
 
 if __name__ == "__main__":
-    with serving_in_background() as url, Client(url) as client:
-        results = measure(client) | {"coupled": measure(client, schemes="joint", coupled=True)["joint"]}
+    with serving_in_background() as url:
+        results = measure(url) | {"coupled": measure(url, schemes="joint", coupled=True)["joint"]}
         for name, outcomes in results.items():
             show(name, outcomes, results["stock"])
         draw(results)
         if "--all" in sys.argv:
-            show_others(client, results["stock"])
+            show_others(url, results["stock"])

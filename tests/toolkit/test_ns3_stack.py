@@ -13,13 +13,13 @@ from duderan_toolkit import Client
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.ns3 import build
-from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO
+from duderan_toolkit.ns3.settings import STACK_RADIO, STACK_SETTING
 from duderan_toolkit.ns3.stack import Ns3Ran, Run
 from tests.processes import free_port, in_process, interrupted, needs, slow
 
 pytestmark = needs(build.is_installed(), "duderan install-ns3")
 
-RADIO = duderan.Radio(**STACK_RADIO, **LTE_SETTING)
+RADIO = duderan.Radio(**STACK_RADIO, **STACK_SETTING)
 RUN = Run(period_s=0.1, seed=0, bounds_m=np.array([[0, 0], [100, 100]]))
 SMALL = {"ran": "ns3", "devices": 5, "small_cells": 2, "period_s": 0.2, "max_steps": 5000, "deadline_ms": 60_000}
 FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
@@ -89,7 +89,7 @@ def test_the_worst_subchannel_sets_a_links_rate():
     with started(RUN._replace(speed_mps=0)) as ran:
         decision = allocation([0, 1, -1], [range(10), [4], []], [0, 1, -1], [[0], [1], []])
         report = dataclasses.replace(ran.report(), current=None, reports=duderan.Reports(error_db=0, fading="none"))
-        decision = dataclasses.replace(decision, ul_power_dbm=[23, 10, np.nan])
+        decision = dataclasses.replace(decision, ul_power_dbm=[23, 18, np.nan])
         ran.play(decision)
         delivered_bps = ran.play(None).ul_bits[0] / RUN.period_s
     summed = dataclasses.replace(report, radio=dataclasses.replace(RADIO, link_adaptation="per_subchannel"))

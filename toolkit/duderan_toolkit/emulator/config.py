@@ -15,7 +15,7 @@ from duderan_service import limits
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
-from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO
+from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO, STACK_SETTING
 from duderan_toolkit.plugins import is_import_name
 
 _Step = Annotated[int, Within(Range(0, 1e9))]
@@ -145,7 +145,8 @@ class Config(Strict):
     def radio_overrides(self) -> dict[str, Any]:
         given = self.radio.model_dump(exclude_none=True)
         one_gap = {"ul_snr_gap_db": None} if "snr_gap_db" in given else {}
-        return (STACK_RADIO if self.ran == NS3 else {}) | (LTE_SETTING if self.lte else {}) | one_gap | given
+        carrier, rates = (STACK_RADIO, STACK_SETTING) if self.ran == NS3 else ({}, LTE_SETTING)
+        return carrier | (rates if self.lte else {}) | one_gap | given
 
 
 def layered(*layers: dict[str, Any]) -> Config:
