@@ -71,6 +71,16 @@ def test_handovers_complete_and_data_flows_on_the_granted_blocks_alone(is_decoup
             np.testing.assert_allclose(10 * np.log10(delivery.ul_power_w) + 30, decision.ul_power_dbm, atol=0.01)
 
 
+def test_more_handovers_than_a_cell_has_preambles_complete_within_a_period():
+    crowd = range(14)
+    with started(RUN._replace(is_decoupled=False), device_m=[(10 + each, 45) for each in crowd]) as ran:
+        target = np.ones(len(crowd), int)
+        assert np.sum(ran.report().current.ul_station != target) > 12
+        delivery = ran.play(duderan.Allocation(target, crowd, target, crowd, 23 * target))
+    assert np.array_equal(delivery.ul_station, target)
+    assert min(*delivery.ul_bits, *delivery.dl_bits) > 0
+
+
 @pytest.mark.parametrize("is_stock", [True, False], ids=["stock", "granted"])
 def test_a_lone_device_by_its_cell_gets_ltes_peak_rate(is_stock):
     """TS 36.213: the largest block on 100 resource blocks has 75,376 bits. UDP, IP and PDCP add 30 bytes to 1,400."""

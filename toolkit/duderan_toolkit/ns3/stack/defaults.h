@@ -19,6 +19,8 @@ inline void SetDefaults(const Setup& setup) {
     set("LteEnbRrc::SrsPeriodicity", "320");  // it is also the most UEs that a cell takes
     set("LteHelper::AnrEnabled", "false");    // it would refuse a handover to a cell that it has yet to learn of
     set("LteUePhy::UeMeasurementsFilterPeriod", "120ms");
+    // A cell has 12 preambles for handovers, and holds each for this many tries of 8 ms: by default for 400 ms.
+    set("LteEnbMac::PreambleTransMax", "3");
 
     // ns-3 takes every cell's control channel for fully loaded, so one that is not the strongest could never serve.
     set("LteSpectrumPhy::CtrlErrorModelEnabled", "false");
