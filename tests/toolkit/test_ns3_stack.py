@@ -27,13 +27,13 @@ FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
 GRANT_LEAD = 7
 
 
-def started(run=RUN, station_m=((20, 50), (80, 50)), device_m=((40, 40), (50, 60), (60, 45))):
+def started(run=RUN, station_m=((20, 50), (80, 50)), device_m=((40, 40), (50, 60), (60, 45)), radio=RADIO):
     stations, devices = duderan.Stations([False] * len(station_m), position_m=station_m), len(device_m)
     network = duderan.Network(
         stations,
         duderan.Devices([4e6] * devices, 8e5, 1e9, position_m=device_m),
-        duderan.Channel.from_positions(device_m, station_m, RADIO),
-        radio=RADIO,
+        duderan.Channel.from_positions(device_m, station_m, radio),
+        radio=radio,
     )
     return contextlib.closing(Ns3Ran(network, run))
 
@@ -92,6 +92,14 @@ def test_a_lone_device_by_its_cell_gets_ltes_peak_rate(is_stock):
         delivery = ran.play(None)
     assert delivery.dl_bits == pytest.approx([7_537_600 * 1400 / 1430], rel=0.005)
     assert is_stock or delivery.ul_bits == pytest.approx(delivery.dl_bits, rel=0.005)
+
+
+@pytest.mark.parametrize(("speed_mps", "carrier_hz"), [(0, 2e9), (1e-9, 2e9), (200, 28e9)])
+def test_fading_runs_at_any_speed(speed_mps, carrier_hz):
+    run, radio = RUN._replace(has_fading=True, speed_mps=speed_mps), dataclasses.replace(RADIO, carrier_hz=carrier_hz)
+    with started(run, station_m=[(20, 50)], device_m=[(30, 50)], radio=radio) as ran:
+        delivery = ran.play(allocation([0], [range(4)], [0], [range(4)]))
+    assert min(*delivery.ul_bits, *delivery.dl_bits) > 0
 
 
 def test_the_worst_subchannel_sets_a_links_rate():

@@ -11,6 +11,7 @@
 #include "ns3/simulator.h"
 #include "ns3/three-gpp-propagation-loss-model.h"
 
+#include <algorithm>
 #include <unordered_map>
 
 // A table of the gains, which is far cheaper than asking the models about every signal. It is filled in a fixed order
@@ -35,7 +36,8 @@ class Propagation : public ns3::PropagationLossModel {
         m_fade_db.resize(m_mean_db.size());
         Refresh();
         if (setup.has_fading) {
-            const double doppler_hz = setup.speed_mps * setup.carrier_hz / 299792458;
+            // ns-3 takes no shift of 0, and none above 10 kHz. By then a fade is frozen, or new in every subframe.
+            const double doppler_hz = std::clamp(setup.speed_mps * setup.carrier_hz / 299792458, 1e-9, 1e4);
             Config::SetDefault("ns3::JakesProcess::DopplerFrequencyHz", DoubleValue(doppler_hz));
             m_fading = CreateObject<JakesPropagationLossModel>();
             m_fading->AssignStreams(200);

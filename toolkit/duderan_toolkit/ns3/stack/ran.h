@@ -111,7 +111,8 @@ class Ran {
 
     ns3::Ptr<ns3::MobilityModel> Walking(ns3::Vector position_m, size_t device) const {
         using namespace ns3;
-        if (m_setup.speed_mps == 0) return Standing(position_m);
+        // A walk at a speed that rounds to 0 never lets time pass.
+        if (m_setup.speed_mps < 1e-3) return Standing(position_m);
         const auto walk = CreateObjectWithAttributes<RandomWalk2dMobilityModel>(
             "Bounds", RectangleValue(Rectangle(m_setup.west_m, m_setup.east_m, m_setup.south_m, m_setup.north_m)),
             "Speed", StringValue("ns3::ConstantRandomVariable[Constant=" + std::to_string(m_setup.speed_mps) + "]"),
