@@ -1,6 +1,7 @@
 """Real processes for tests: the command, controllers and a Dask cluster, all on loopback."""
 
 import contextlib
+import functools
 import json
 import os
 import signal
@@ -52,11 +53,17 @@ def in_process(capsys, *arguments, status=0):
 
 def interrupted(*arguments):
     """Standard output, after Ctrl-C at the second line of progress."""
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        lines = (line for line in process.stderr if b"%" in line)
-        next(lines), next(lines)
-        process.send_signal(signal.SIGINT)
-        output, errors = process.communicate()
+    # A shell's background job ignores SIGINT, and its children would inherit that.
+    heed_sigint = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heed_sigint) as process:
+        try:
+            lines = (line for line in process.stderr if b"%" in line)
+            next(lines), next(lines)
+            process.send_signal(signal.SIGINT)
+            output, errors = process.communicate()
+        finally:
+            process.kill()  # or a test that times out would wait for it
     assert (process.returncode, b"Interrupted" in errors, b"Traceback" in errors) == (130, True, False), errors
     return output.decode()
 
