@@ -1,5 +1,7 @@
 """The `duderan` command. Each subcommand has a module, which imports what is slow only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -49,6 +51,7 @@ def _options(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Numba leaves so many objects that a last collection would delay the exit
     try:
         app(prog_name="duderan")
     except ProblemError as error:
