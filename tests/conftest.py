@@ -1,9 +1,13 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from duderan.compiler.jit import kernel
 from tests.processes import Cluster, Server
+
+# For the processes that run the tests: on tiny matrices BLAS's threads only spin, on a core that another test needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
