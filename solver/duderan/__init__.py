@@ -17,7 +17,7 @@ from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network
 from duderan.model.nodes import Devices, Stations
 from duderan.model.parameters import Matching, Radio, Reports
-from duderan.model.solution import Scheme, Solution, StopReason
+from duderan.model.solution import Notice, Scheme, Solution, StopReason
 from duderan.plausibility import InputWarning
 from duderan.power.allocator import PowerMethod
 from duderan.scenarios.generator import Scenario
@@ -37,6 +37,7 @@ __all__ = [
     "InvalidInputError",
     "Matching",
     "Network",
+    "Notice",
     "PowerMethod",
     "Radio",
     "Reports",

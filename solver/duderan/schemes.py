@@ -1,8 +1,10 @@
 """The library's front door: one call for all six schemes."""
 
+import dataclasses
 from enum import StrEnum
 from typing import TypeVar
 
+from duderan.admission.servers import with_missing_servers
 from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
 from duderan.joint.budget import SearchOptions
@@ -13,6 +15,7 @@ from duderan.loading.parts import load_kernels
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
 from duderan.model.solution import Scheme, Solution, StopReason, Stopwatch
+from duderan.notices import find_notices
 from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
@@ -47,7 +50,8 @@ def solve(
     `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station, and
     `coupled` gives each device one station for both directions.
     `period_ms` bounds the whole call in every scheme, and `joint` then uses all of it unless it is told to stop sooner.
-    With `strict`, a warning about the network is an error.
+    With `strict`, a warning about the network is an error. The solution's `notices` name the settings that the scheme
+    ignored, and say if more time would help.
     """
     check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
@@ -70,9 +74,11 @@ def solve(
         stop_reason = StopReason.PIPELINE_OVER_BUDGET if result.is_cut_short else StopReason.CONVERGED
     allocation = plan.allocation(network.devices, outcome)
     handovers = () if network.current is None else allocation.list_handovers(network.current)
-    return Solution(
+    is_coupled = scheme is Scheme.JOINT and options.coupled
+    unserved = with_missing_servers(network, association.problem, _unserved(association, outcome), coupled=is_coupled)
+    solution = Solution(
         scheme=scheme,
-        evaluation=Evaluation(allocation, _unserved(association, outcome), outcome),
+        evaluation=Evaluation(allocation, unserved, outcome),
         handovers=len(handovers),
         handover_cost_s=float(len(handovers) * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
         stop_reason=stop_reason,
@@ -83,6 +89,7 @@ def solve(
         warnings=warnings,
         handover_list=handovers,
     )
+    return dataclasses.replace(solution, notices=find_notices(network, solution, options, power_method))
 
 
 def _unserved(association: Association, outcome: Outcome) -> dict[int, UnservedReason]:

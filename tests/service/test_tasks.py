@@ -72,7 +72,7 @@ def test_a_device_without_a_server_in_reach_is_unserved_and_late():
     snapshot = changed(changed(TASKS, "/base_stations/1/cpu_hz", 0), "/devices/0/current", GONE)
     for scheme in duderan.Scheme:
         assert answer(snapshot, scheme=scheme)[1]["unserved"] == [
-            {"device": "robot", "reason": "no_coverage", "late": True}
+            {"device": "robot", "reason": "no_server", "late": True}
         ]
 
 

@@ -19,7 +19,8 @@ class Slot(BaseModel):
     subchannels: list[int] = Field([], description="Ascending.")
     power_dbm: float = Field(description="The device's or the station's, in dBm, spread evenly over the subchannels.")
     sinr_db: float = Field(
-        description="The mean in dB over the subchannels. With `reports`, of the mean signal over the mean floor."
+        description="The mean in dB over the subchannels that are heard. "
+        "With `reports`, of the mean signal over the mean floor."
     )
     rate_bps: float = Field(description="Summed over the subchannels, in bit/s. With `reports`, a mean over fading.")
 
@@ -139,6 +140,14 @@ class InputWarning(BaseModel):
     detail: str = Field(description="What it looks like, and the cure.")
 
 
+class Notice(BaseModel):
+    """Why a decision is less than was asked for. The input is sound, so `strict` refuses none."""
+
+    code: str = Field(description="ignored, overruled, no_server or more_time. Later releases add more.")
+    setting: str = Field(description="The name of the query parameter or the snapshot's field that it is about.")
+    detail: str = Field(description="What happened, and the cure.")
+
+
 class Decision(BaseModel):
     """Every device stands once in `assignments`, `local` or `unserved`, in the snapshot's order."""
 
@@ -152,6 +161,7 @@ class Decision(BaseModel):
     summary: Summary
     solver: Solver
     warnings: list[InputWarning] = []
+    notices: list[Notice] = []
 
 
 class Violation(BaseModel):

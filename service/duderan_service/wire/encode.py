@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from duderan import Allocation, Audit, Evaluation, Handover, InputWarning, Solution
+from duderan import Allocation, Audit, Evaluation, Handover, InputWarning, Notice, Solution
 from duderan.arrays import IndexLists
 from duderan_service.wire.decision import VERSION
 from duderan_service.wire.reader import Names
@@ -31,6 +31,7 @@ def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWa
             warnings,
             _handovers(solution.handover_list, names),
             solution.handover_cost_s,
+            solution.notices,
         )
     )
 
@@ -63,6 +64,7 @@ def _document(
     warnings: Sequence[InputWarning],
     handovers: Sequence[dict[str, Any]],
     handover_cost_s: float = 0.0,
+    notices: Sequence[Notice] = (),
 ) -> dict[str, Any]:
     assignments, percentiles = _assignments(evaluation, names), evaluation.ul_rate_percentiles_bps
     local = _local(evaluation, names)
@@ -94,6 +96,7 @@ def _document(
         },
         "solver": solver,
         "warnings": [warning._asdict() for warning in warnings],
+        "notices": [notice._asdict() for notice in notices],
     }
 
 

@@ -23,7 +23,7 @@ class EvaluationOptions(Strict):
 
 
 class DecisionOptions(EvaluationOptions):
-    """Those for `joint` are ignored by the other schemes, so that a caller can vary the scheme alone."""
+    """A scheme ignores those of the others, so that a caller can vary it alone. The decision's `notices` say so."""
 
     scheme: Annotated[Scheme, ANY_CASE] = Field(
         Scheme.SPA_SM_OPA, description="One of the paper's five schemes, or the joint search."

@@ -60,7 +60,7 @@ def admit(problem: Problem, order: Ints, held_ul: Slots, held_dl: Slots, each_al
     """
     admitted = np.zeros(len(held_ul.station), np.bool_)
     ul, dl = _scratch_copy(held_ul), _scratch_copy(held_dl)
-    ul_paths, dl_paths = new_paths(len(admitted)), new_paths(len(admitted))
+    ul_paths, dl_paths = new_paths(ul), new_paths(dl)
     for device in order:
         ul_found, ul_link, ul_subchannel = _find_room(problem.ul, ul, device, ul_paths)
         dl_found, dl_link, dl_subchannel = _find_room(problem.dl, dl, device, dl_paths)

@@ -35,9 +35,11 @@ class Claims:
     def is_missing(self) -> Bools:
         return np.asarray(self.station == NO_STATION)
 
-    @property
-    def carries_data(self) -> Bools:
-        return self.all_exist & self.any_of(self.device[self.signal_w / self.links.air.noise_w > _SILENT_SNR])
+    def carries_data(self, adapts_to_worst: bool) -> Bools:
+        """Where the worst subchannel sets the rate of all, one that is silent stops the link."""
+        is_heard = self.signal_w / self.links.air.noise_w > _SILENT_SNR
+        has_rate = ~self.any_of(self.device[~is_heard]) if adapts_to_worst else self.any_of(self.device[is_heard])
+        return self.all_exist & has_rate
 
     def any_of(self, devices: Ints) -> Bools:
         return np.bincount(devices, minlength=len(self.station)) > 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from duderan.admission.feasibility import admit, find_covered
+from duderan.admission.servers import with_missing_servers
 from duderan.arrays import Bools
 from duderan.audit import rules
 from duderan.audit.claims import Claims
@@ -33,7 +34,7 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     """Score an allocation, by default the network's `current`, with the model that the schemes minimise.
 
     It is scored as given, broken rules and all: devices that share a slot interfere with each other. A device is left
-    out only if in one direction a slot does not exist or none carries a signal, or if its station has no server. It
+    out only if in one direction a slot does not exist or the link has no rate, or if its station has no server. It
     then works locally if it can, as one without slots does, and is otherwise unserved.
     With `strict`, a warning about the network is an error.
     """
@@ -45,7 +46,8 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     check_shape("allocation", (len(allocation),), (count,))
     problem = build_problem(network)
     ul, dl = Claims(problem.ul, allocation), Claims(problem.dl, allocation)
-    scored = ul.carries_data & dl.carries_data & ~rules.lacks_server(network, ul)
+    worst = problem.adapts_to_worst
+    scored = ul.carries_data(worst) & dl.carries_data(worst) & ~rules.lacks_server(network, ul)
     is_given, subchannels = scored & ~np.isnan(allocation.ul_power_dbm), np.maximum(ul.count, 1)
     default_w = np.minimum(ul.default_power_w(), problem.max_power_w / subchannels)
     power_w = np.where(is_given, watts_from_dbm(allocation.ul_power_dbm) / subchannels, default_w)
@@ -65,6 +67,7 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     violations += rules.power_violations(network, allocation)
     violations += rules.share_violations(network, outcome.station[0], outcome.cpu_hz)
     violations.sort(key=lambda violation: violation.device)
+    unserved = with_missing_servers(network, problem, unserved)
     return Audit(Evaluation(as_scored, unserved, outcome), tuple(violations), warnings)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.objective.expectation import expected_curve
 from duderan.objective.rate import Air, rounded_cap
+from duderan.units import NATS_PER_DB
 
 # The SINRs over the gap that are fitted: the range in which optimised links mostly lie.
 _LOWEST_DB, _HIGHEST_DB, _UNDER_CAP_DB, _POINTS = 4.0, 32.0, 10.0, 14
@@ -38,7 +39,7 @@ def _fit(max_nats: float, diffuse_share: float, deviation: float) -> list[float]
     """Factors on the gap, the rate and the cap, and the rounding as a share of the cap's inverse."""
     from scipy.optimize import leastsq  # only networks with reports pay for the import
 
-    cap_db = 10 * math.log10(math.expm1(max_nats))
+    cap_db = (max_nats + math.log(-math.expm1(-max_nats))) / NATS_PER_DB  # of e^nats - 1, which would overflow
     sinr = 10 ** (np.linspace(min(_LOWEST_DB, cap_db - _UNDER_CAP_DB), _HIGHEST_DB, _POINTS) / 10)
     plain = Air(1.0, 0.0, 1.0, max_nats, 1.0, cap_rounding=0.0, fading_relief=0.0, tolerance=0.0)
     nats = expected_curve(plain, sinr, diffuse_share, deviation)

@@ -19,6 +19,7 @@ RATE_PERCENTILES = (10, 20, 50, 80, 90)
 class UnservedReason(StrEnum):
     NO_COVERAGE = "no_coverage"
     NO_CAPACITY = "no_capacity"
+    NO_SERVER = "no_server"  # it would be covered, if a station that its uplink reaches had a server
     # Only when scoring a caller's allocation: there is room, but no slots that can carry data were given.
     UNASSIGNED = "unassigned"
 
@@ -49,7 +50,7 @@ class Evaluation:
 
     A device is `served` by stations, runs its task `local`, or is `unserved`. Sums of latency cover the first two.
     Other figures over the whole network cover served devices, and are None if there are none. Over several
-    subchannels a rate or power is the total, and an SINR the mean in dB.
+    subchannels a rate or power is the total, and an SINR the mean in dB of those that are heard.
     """
 
     allocation: Allocation

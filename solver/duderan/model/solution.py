@@ -37,6 +37,17 @@ class Stage(NamedTuple):
     elapsed_ms: float
 
 
+class Notice(NamedTuple):
+    """Why a decision is less than was asked for. The input is sound, so `strict` refuses none.
+
+    `setting` is the name of the option or field that it is about.
+    """
+
+    code: str
+    setting: str
+    detail: str
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """`power_gap` certifies how far, relatively, the summed uplink latency can be above that of optimal powers.
@@ -58,6 +69,7 @@ class Solution:
     elapsed_ms: float
     warnings: tuple[InputWarning, ...] = ()
     handover_list: tuple[Handover, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def allocation(self) -> Allocation:

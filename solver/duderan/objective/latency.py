@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
 
     station: Ints  # 2 x K
     power_w: Floats  # 2 x K; over all subchannels
-    sinr: Floats  # 2 x K; the geometric mean over subchannels
+    sinr: Floats  # 2 x K; the geometric mean over the subchannels that are heard
     rate_bps: Floats  # 2 x K
     latency_s: Floats  # 4 x K; uplink, compute, backhaul, downlink
     local_s: Floats
@@ -92,16 +92,28 @@ def _sum_by_device(grants: Grants, rates: Floats, adapts_to_worst: bool, station
         while end < len(grants.device) and grants.device[end] == device:
             end += 1
         if grants.station[first] != NOBODY:
-            station[row, device], log_sinr, worst_bps = grants.station[first], 0.0, np.inf
+            station[row, device], worst_bps = grants.station[first], np.inf
             for grant in range(first, end):
-                log_sinr += np.log(rates[0, grant] / rates[0, first]) if rates[0, grant] != rates[0, first] else 0.0
                 sums[2, row, device] += rates[1, grant]
                 worst_bps = min(worst_bps, rates[1, grant])
             if adapts_to_worst:
                 sums[2, row, device] = worst_bps * (end - first)
             sums[0, row, device] = grants.power_w[first] * (end - first)
-            sums[1, row, device] = rates[0, first] * (np.exp(log_sinr / (end - first)) if log_sinr else 1.0)
+            sums[1, row, device] = _mean_sinr(rates, first, end)
         first = end
+
+
+@inline
+def _mean_sinr(rates: Floats, first: int, end: int) -> float:
+    """A caller's allocation may hold a subchannel that is not heard, whose SINR has no logarithm."""
+    if end == first + 1:
+        return float(rates[0, first])
+    summed_logs, heard = 0.0, 0
+    for grant in range(first, end):
+        if rates[0, grant] > 0:
+            summed_logs += np.log(rates[0, grant])
+            heard += 1
+    return float(np.exp(summed_logs / heard)) if heard else 0.0
 
 
 @allocating

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from duderan import PowerMethod, Scheme, StopReason
+from duderan import PowerMethod, Scheme
 from duderan.joint.rules import is_general
 from duderan.loading.parts import load_kernels
 from duderan.loading.warm import is_search_missing, warm_up
@@ -83,7 +83,7 @@ def solve(
         else:
             decision = _decide(body, options, url, api_key)
     print_warnings(decision.warnings)
-    _warn_if_cut_short(decision, options)
+    _print_notices(decision)
     if as_csv or plot is not None:
         network, names = read_snapshot(body)
     if as_csv:
@@ -140,11 +140,13 @@ def _decide_by_own(body: bytes, scheme: OwnScheme, options: DecisionOptions, pla
     return decision.model_copy(update={"warnings": [InputWarning(**warning._asdict()) for warning in warnings]})
 
 
-def _warn_if_cut_short(decision: Decision, options: DecisionOptions) -> None:
-    solver = decision.solver
-    if not solver.steps and solver.stop_reason in (StopReason.BUDGET, StopReason.PIPELINE_OVER_BUDGET):
-        what = "joint no time to search" if options.scheme is Scheme.JOINT else f"{options.scheme} no time to finish"
-        warn(f"warning: the budget left {what}; raise {'--budget-ms' if options.period_ms is None else '--period-ms'}")
+def _print_notices(decision: Decision) -> None:
+    """A flag that the scheme ignores has had its line already."""
+    for notice in decision.notices:
+        is_flag = notice.setting in DecisionOptions.model_fields
+        if not (is_flag and notice.code == "ignored"):
+            spelled = f"--{notice.setting.replace('_', '-')}" if is_flag else notice.setting
+            warn(f"warning: {notice.detail.replace(notice.setting, spelled)}")
 
 
 def _print_violations(evaluation: Evaluation) -> None:
