@@ -68,7 +68,7 @@ def _shortfall(network: Network, solution: Solution) -> str | None:
     if not solution.steps:
         return "no time to search"
     evaluation, devices = solution.evaluation, network.devices
-    steps = solution.steps / max(np.count_nonzero(evaluation.served | evaluation.local), 1)
+    steps = solution.steps / max(len(devices) - len(evaluation.unserved), 1)
     # No search keeps a deadline that is too short even for the fastest CPU alone.
     fastest_hz = np.fmax(devices.local_cpu_hz, max(network.stations.cpu_hz.max(), 1.0))
     late = (evaluation.late & (devices.cpu_cycles / fastest_hz < devices.deadline_s)).any()

@@ -37,6 +37,7 @@ class Market(NamedTuple):
     vacancies: Ints  # M; what is left of the quota
     slot_cutoff: Ints  # M x N; devices ranked here or later are deleted from the slot's list
     station_cutoff: Ints  # M
+    last_choice: Ints  # K x 2; the link and subchannel that each device last proposed to
 
 
 @kernel
@@ -50,6 +51,7 @@ def match_stably(links: Links, slots: Slots, admitted: Bools, preferences: Prefe
         np.empty(stations, np.int64),
         np.full(slots.holder.shape, devices),
         np.empty(stations, np.int64),
+        np.full((devices, 2), NOBODY),
     )
     _set_quotas(admitted, preferences, market.vacancies)
     _open_market(links, slots, preferences, market)
@@ -126,9 +128,12 @@ def _open_market(links: Links, slots: Slots, preferences: Preferences, market: M
 @inline
 def _propose(links: Links, slots: Slots, market: Market, device: int) -> int:
     """Let a device take the head of its list. Return whoever is rejected in consequence, or NOBODY."""
-    link, subchannel = _head_of_list(links, market, device)
+    link, subchannel = _next_of_equals(links, market, device)
+    if link == NOBODY:
+        link, subchannel = _head_of_list(links, market, device)
     if link == NOBODY:
         return NOBODY
+    market.last_choice[device, 0], market.last_choice[device, 1] = link, subchannel
     station = links.station[link]
     rank = market.rank[market.tier[station]]
     rejected: int = slots.holder[station, subchannel]
@@ -142,9 +147,31 @@ def _propose(links: Links, slots: Slots, market: Market, device: int) -> int:
         else:
             rejected = _worst_holder(slots, station, rank)
             vacate(slots, rejected)
+    elif rank[rejected] + 1 < market.station_cutoff[station]:
+        return rejected  # the station's worst device is still the same
     if market.vacancies[station] == 0:
         market.station_cutoff[station] = rank[_worst_holder(slots, station, rank)] + 1
     return rejected
+
+
+@inline
+def _next_of_equals(links: Links, market: Market, device: int) -> tuple[int, int]:
+    """The head of a rejected device's list, if it is as good as the slot that was lost; or NOBODY twice.
+
+    On flat gains all devices want the same slot, so each newcomer moves a whole station along by one. A search of
+    the list at each of those moves would take seconds on a wide carrier.
+    """
+    link, lost = market.last_choice[device, 0], market.last_choice[device, 1]
+    if link != NOBODY:
+        station = links.station[link]
+        rank = market.rank[market.tier[station], device]
+        if rank < market.station_cutoff[station]:
+            for subchannel in range(lost + 1, links.gain.shape[1]):
+                if links.gain[link, subchannel] != links.gain[link, lost]:
+                    break
+                if rank < market.slot_cutoff[station, subchannel]:
+                    return link, subchannel
+    return NOBODY, NOBODY
 
 
 @inline
