@@ -56,6 +56,17 @@ def test_on_reports_a_cap_that_no_sinr_reaches_changes_nothing(scheme, cap):
     assert latency_s(max_spectral_efficiency=cap) == pytest.approx(latency_s(), rel=1e-3)
 
 
+def test_a_signal_too_faint_for_single_precision_has_its_expected_rate():
+    slot = {"bs": "b", "subchannel": 0}
+    current = {"ul": slot | {"power_dbm": -40}, "dl": slot}
+    snapshot = one_link({"path_loss_db": 330}, current, noise_density_dbm_hz=-250) | {"reports": {"error_db": 0}}
+    snapshot["devices"].append(snapshot["devices"][0] | {"id": "interferer"})
+    # So far below the noise the rate is linear in the SNR, and fading does not change its mean.
+    snr = 1e-7 * 1e-33 / (1e-28 * 180e3)
+    rate_bps = strictly(Evaluate(), snapshot)["assignments"][0]["ul"]["rate_bps"]
+    assert rate_bps / (180e3 * snr / math.log(2)) == pytest.approx(1, rel=0.01)
+
+
 def extreme_snapshot(rng):
     def some(share, **values):
         return {name: rng.choice(choices) for name, choices in values.items() if rng.random() < share}

@@ -84,9 +84,9 @@ def _rayleigh_nats(reception: Reception, signal: float, sinr: float, capped_sinr
     highest = min(max(sinr, 1.0) * _TAIL, (math.log(_TAIL) + 2) * signal / reception.steady_floor, capped_sinr)
     span = fast_log1p(highest / lowest - 1)
     x = lowest * lanes_exp(span * load(_RULES, _NODE, 0))
-    divisor, per_interferer = 1 + x, x * (1 / signal)
+    divisor, per_signal = 1 + x, 1 / signal
     for interferer in reception.interferers:
-        divisor *= 1 + per_interferer * interferer
+        divisor *= 1 + x * (interferer * per_signal)  # a ratio fits single precision where a power may not
     integrand = lanes_exp(x * (-reception.steady_floor / signal)) * x / divisor
     return lowest + span * total(integrand * load(_RULES, _WEIGHT, 0))
 
