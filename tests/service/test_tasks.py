@@ -40,7 +40,7 @@ def test_any_mix_is_decided_as_in_the_library_and_evaluates_to_itself(seed, serv
         device["current"] = held.get(device["id"])
     with Client(server.url) as client:
         evaluation = client.evaluate(snapshot)
-    assert [each for each in evaluation.violations if not (options["coupled"] and each.rule == "unassigned")] == []
+    assert evaluation.violations == []
     assert evaluation.summary.objective_s == pytest.approx(summary["objective_s"], rel=1e-6)
 
 

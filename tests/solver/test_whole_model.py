@@ -85,7 +85,7 @@ def test_any_mix_keeps_every_rule_and_is_no_worse_than_the_papers_best(seed):
     paper, devices = duderan.solve(network), network.devices
     for solution in (joint, paper, duderan.solve(network, PAPER[seed % 4])):
         evaluation, audit = solution.evaluation, duderan.evaluate(network, solution.allocation)
-        assert [each for each in audit.violations if not (options["coupled"] and each.rule == "unassigned")] == []
+        assert audit.violations == ()
         assert audit.evaluation.objective_s == pytest.approx(solution.objective_s, rel=1e-6)
         assert audit.evaluation.late.tolist() == evaluation.late.tolist()
         assert (

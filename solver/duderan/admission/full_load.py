@@ -19,6 +19,8 @@ class FullLoad:
     def __init__(self, problem: Problem, capacity: Ints) -> None:
         self._problem, self._subchannels = problem, problem.ul.gain.shape[1]
         self._ul_gain, self._dl_gain = mean_usable_gain(problem.ul), mean_usable_gain(problem.dl)
+        # A station that may not serve a device still hears it, and is heard.
+        self._ul_heard_gain, self._dl_heard_gain = problem.ul.gain[:-1].mean(axis=1), problem.dl.gain[:-1].mean(axis=1)
         self._unreported_gain = problem.ul.unreported_gain[:, : len(capacity)]
         self._dl_power_w = np.zeros(len(capacity))
         self._dl_power_w[problem.dl.station] = problem.dl.full_power_w[:-1]
@@ -36,7 +38,7 @@ class FullLoad:
             problem.cpu_cycles[ul.device], np.maximum(self._load, 1.0)[ul.station], problem.cpu_hz[ul.station]
         )
         if self._harm_s_per_w is not None:
-            cost_s += power_w * self._sum_over_other_stations(self._ul_gain, self._harm_s_per_w)
+            cost_s += power_w * self._sum_over_other_stations(self._ul_heard_gain, self._harm_s_per_w)
         return cost_s + self._downlinks_s
 
     def learn_from(self, chosen: Ints) -> None:
@@ -58,7 +60,7 @@ class FullLoad:
         """At each station, summed over its subchannels."""
         ul, power_w = self._problem.ul, np.zeros(len(self._problem.cpu_cycles))
         power_w[ul.device[chosen]] = ul.default_power_w[chosen]
-        arriving_w = power_w[ul.device] * self._ul_gain
+        arriving_w = power_w[ul.device] * self._ul_heard_gain
         arriving_w[chosen] = 0
         linked_w: Floats = np.bincount(ul.station, arriving_w, len(self._load)).astype(np.float64)
         return linked_w + np.einsum("k,km->m", power_w, self._unreported_gain) if self._has_unreported else linked_w
@@ -67,7 +69,7 @@ class FullLoad:
         """From the link's own station or, if that is not usable, from the device's best other one."""
         dl = self._problem.dl
         sent_w = self._dl_power_w * self._load / self._subchannels
-        floor_w = dl.air.noise_w + self._sum_over_other_stations(self._dl_gain, sent_w)
+        floor_w = dl.air.noise_w + self._sum_over_other_stations(self._dl_heard_gain, sent_w)
         coupled_s = transfer_times_s(dl.air, dl.bits[dl.device], dl.full_power_w[:-1] * self._dl_gain / floor_w)
         decoupled_s = least_per_device(dl, coupled_s) + self._problem.relay_s
         return np.where(coupled_s < np.inf, coupled_s, decoupled_s[dl.device])

@@ -4,22 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duderan.admission.feasibility import admit, find_covered
+from duderan.admission.feasibility import find_covered
 from duderan.arrays import Bools
 from duderan.audit import rules
-from duderan.audit.claims import Claims
+from duderan.audit.given import Given
+from duderan.audit.room import Room
 from duderan.model.allocation import NO_STATION, Allocation
 from duderan.model.array_input import check_shape
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
 from duderan.model.ranges import check_type
 from duderan.plausibility import InputWarning, find_warnings
-from duderan.problem.build import build_problem, free_slots
+from duderan.problem.build import build_problem
 from duderan.problem.links import Problem
-from duderan.problem.plan import Plan
-from duderan.problem.running import resume
-from duderan.problem.schedule import Schedule
-from duderan.units import watts_from_dbm
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,40 +41,23 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     check_type("allocation", allocation, Allocation)
     check_shape("allocation", (len(allocation),), (count,))
     problem = build_problem(network)
-    ul, dl = Claims(problem.ul, allocation), Claims(problem.dl, allocation)
-    scored = ul.carries_data & dl.carries_data & ~rules.lacks_server(network, ul)
-    is_given, subchannels = scored & ~np.isnan(allocation.ul_power_dbm), np.maximum(ul.count, 1)
-    default_w = np.minimum(ul.default_power_w(), problem.max_power_w / subchannels)
-    power_w = np.where(is_given, watts_from_dbm(allocation.ul_power_dbm) / subchannels, default_w)
-    schedule = Schedule(ul.grants(scored, power_w), dl.grants(scored, dl.default_power_w()))
-    outcome = schedule.outcome(problem, allocation.cpu_hz)
-    as_scored = schedule.allocation(network.devices, outcome)
-    as_scored._set(ul_power_dbm=np.where(is_given, allocation.ul_power_dbm, as_scored.ul_power_dbm))
-    unserved = _reasons(network, problem, as_scored, ~scored & ~outcome.is_local)
-
-    has_room = np.zeros(count, np.bool_)
-    has_room[[device for device, reason in unserved.items() if reason is UnservedReason.UNASSIGNED]] = True
-    violations: list[rules.Violation] = []
-    for claims, opposite in ((ul, dl), (dl, ul)):
-        violations += rules.station_violations(network, claims, has_room | ~opposite.is_missing)
-        violations += rules.slot_violations(network, claims)
-        violations += rules.limit_violations(network, claims)
-    violations += rules.power_violations(network, allocation)
-    violations += rules.share_violations(network, outcome.station[0], outcome.cpu_hz)
-    violations.sort(key=lambda violation: violation.device)
-    return Audit(Evaluation(as_scored, unserved, outcome), tuple(violations), warnings)
+    given = Given(network, problem, allocation)
+    as_scored = given.schedule.allocation(network.devices, given.outcome)
+    as_scored._set(ul_power_dbm=np.where(given.has_power, allocation.ul_power_dbm, as_scored.ul_power_dbm))
+    unserved, is_owed_room = _reasons(network, problem, as_scored, ~given.is_scored & ~given.outcome.is_local)
+    violations = sorted(given.violations(is_owed_room), key=lambda violation: violation.device)
+    return Audit(Evaluation(as_scored, unserved, given.outcome), tuple(violations), warnings)
 
 
-def _reasons(network: Network, problem: Problem, scored: Allocation, unserved: Bools) -> dict[int, UnservedReason]:
+def _reasons(
+    network: Network, problem: Problem, scored: Allocation, unserved: Bools
+) -> tuple[dict[int, UnservedReason], Bools]:
+    """Also return the devices that it was wrong to leave out."""
     if not unserved.any():
-        return {}
-    covered = find_covered(problem)
-    held = Plan(free_slots(network), free_slots(network))
-    resume(problem, held, scored, scored.served)
-    if network.locked is not None:
-        held.ul.locked[:] = held.dl.locked[:] = network.locked
-    has_room = admit(problem, np.flatnonzero(covered & unserved), held.ul, held.dl, True)
+        return {}, unserved
+    covered, room = find_covered(problem), Room(network, problem, scored)
+    has_room = room.fits(covered & unserved)
     reasons = UnservedReason.NO_COVERAGE, UnservedReason.NO_CAPACITY, UnservedReason.UNASSIGNED
     return {
         device: reasons[int(covered[device]) + int(has_room[device])] for device in np.flatnonzero(unserved).tolist()
-    }
+    }, room.is_owed(has_room)

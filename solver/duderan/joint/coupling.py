@@ -6,10 +6,9 @@ from duderan.admission.augment import place_remaining
 from duderan.admission.feasibility import admit
 from duderan.arrays import Bools
 from duderan.model.network import Network
-from duderan.objective.usable import is_usable
 from duderan.paper.association import Association
 from duderan.problem.links import NOBODY, Problem
-from duderan.problem.pins import can_stay, pinned_to, usable_links
+from duderan.problem.pins import can_stay, free_at_one_station, pinned_to, usable_links
 from duderan.problem.plan import Plan
 from duderan.problem.slots import Slots, move_together
 
@@ -42,7 +41,7 @@ def couple(association: Association, problem: Problem, plan: Plan, is_coupled: B
     association.fill_at(at_uplink.dl, plan.dl, plan.ul.station, fits)
     place_remaining(at_uplink.dl, plan.dl, fits)
     for device in np.flatnonzero(misfits).tolist():
-        _place_anywhere(problem, plan, device)
+        place_anywhere(problem, plan, device)
 
 
 def _vacate(slots: Slots, devices: Bools) -> None:
@@ -53,19 +52,9 @@ def _vacate(slots: Slots, devices: Bools) -> None:
     slots.locked[device] = False
 
 
-def _place_anywhere(problem: Problem, plan: Plan, device: int) -> None:
-    both, subchannels = ((problem.ul, plan.ul), (problem.dl, plan.dl)), np.arange(plan.ul.holder.shape[1])
-    for link in range(problem.ul.first[device], problem.ul.first[device + 1]):
-        station = problem.ul.station[link]
-        free = [
-            np.flatnonzero(
-                (slots.holder[station] == NOBODY)
-                & is_usable(links, np.array([link]), subchannels)
-                & (slots.room[station] > 0)
-            )
-            for links, slots in both
-        ]
-        if all(map(len, free)):
-            for (links, slots), choices in zip(both, free, strict=True):
-                move_together(links, slots, np.array([device]), np.array([station]), choices[:1].copy())
-            return
+def place_anywhere(problem: Problem, plan: Plan, device: int) -> bool:
+    """At one station, if any has room."""
+    if (free := free_at_one_station(problem, plan, device)) is not None:
+        for links, slots, subchannel in zip((problem.ul, problem.dl), plan, free[1:], strict=True):
+            move_together(links, slots, np.array([device]), np.array([free[0]]), np.array([subchannel]))
+    return free is not None

@@ -52,7 +52,7 @@ def rules_of(association: Association, problem: Problem, is_locked: Bools, is_co
         room=np.minimum(network.stations.max_devices, network.radio.subchannels),
         is_covered=association.covered,
         is_coupled=is_coupled,
-        is_pinned=association.is_pinned & association.admitted,
+        is_pinned=association.is_pinned & association.admitted | is_locked.any(axis=0),
         is_locked=is_locked,
         held_station=held_stations(network),
         is_flat=network.channel._is_flat,

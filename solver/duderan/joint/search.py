@@ -1,5 +1,6 @@
 """An anytime search from the paper's best, or from the running network if that is better."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from duderan.joint.candidates import Candidate, with_optimal_powers, with_proven
 from duderan.joint.phases import search_in_phases
 from duderan.joint.regions import search_slots
 from duderan.joint.start import Opening
+from duderan.joint.waiting import with_waiting, without_starved
 from duderan.model.solution import Stage, StopReason, Stopwatch
 from duderan.problem.plan import Plan
 
@@ -25,7 +27,11 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
     """Improve on the opening's decision, or return it."""
     paper, network = opening.paper, opening.network
     if paper.is_cut_short or watch.elapsed_ms() >= end_ms:
-        return Searched(opening.first, paper.stages, StopReason.PIPELINE_OVER_BUDGET)
+        return Searched(
+            with_waiting(opening, options, opening.or_current(opening.first)),
+            paper.stages,
+            StopReason.PIPELINE_OVER_BUDGET,
+        )
     # A general search's phases each look at the clock, and its layout sees only a few blocks of a wide carrier.
     setting_up = tuning.SETTING_UP + tuning.SETTING_UP_PER_SUBCHANNEL * network.radio.subchannels * (not is_general)
     setting_up_ms = opening.spa_ms * min(setting_up, tuning.MOST_SETTING_UP)
@@ -33,13 +39,16 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
     best, stop_reason, rounds = opening.first, StopReason.BUDGET, 0
     if network.current is not None and watch.elapsed_ms() + opening.spa_ms * tuning.RESUMING < end_ms:
         best = min(opening.resumed(), best, key=opening.rank)
+    # The slot search starts from a plan, and sets its own powers.
+    fallback = opening.or_current(best)
+    best = fallback if is_general else best
     if watch.elapsed_ms() + setting_up_ms < end_ms:
         allowance, is_fixed = Allowance(options.most_rounds, end_ms), paper.plan.ul.locked & paper.plan.dl.locked
         found: list[Candidate] = []
         if (is_fixed & (not is_general) | ~opening.association.admitted).all():
             stop_reason = StopReason.CONVERGED
         else:
-            found, rounds = (search_in_phases if is_general else _search_slots)(
+            found, rounds = (_search_generally if is_general else _search_slots)(
                 opening, best, options, allowance, watch
             )
             stop_reason = StopReason.MAX_STEPS if rounds >= allowance.rounds else StopReason.BUDGET
@@ -50,9 +59,28 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
             and not any(best is each for each in found)
         ):
             best = min([*with_proven_powers(network, opening.problem, best.plan.schedule()), best], key=opening.rank)
+    best = min(best, fallback, key=opening.rank)
+    best = with_waiting(opening, options, without_starved(opening, options, best) if rounds else best)
     stages = (*paper.stages, Stage("search", best.outcome.sum_latency_s, watch.lap_ms()))
     steps = int(min(rounds * STEPS_PER_ROUND, math.inf if options.max_steps is None else options.max_steps))
     return Searched(best, stages, stop_reason, steps)
+
+
+def _search_generally(
+    opening: Opening, best: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
+) -> tuple[list[Candidate], int]:
+    """With time to spare, a full network is first searched as a coupled one.
+
+    Without a free slot, moves can only swap, and seldom bring back a downlink that has strayed from its uplink.
+    """
+    network, coupled, spent = opening.network, list[Candidate](), 0
+    has_rounds_to_spare = allowance.size(watch) >= tuning.ROUNDS_PER_DEVICE_FOR_TWO_SEARCHES * len(network.devices)
+    if opening.is_full and has_rounds_to_spare and not options.coupled and network.current is None:
+        together, half = dataclasses.replace(options, coupled=True), allowance.share(0.5, watch)
+        other = Opening(network, together, watch, watch.deadline(half.end_ms))
+        coupled, spent = search_in_phases(other, other.first, together, half, watch)
+    found, rounds = search_in_phases(opening, best, options, allowance._replace(rounds=allowance.rounds - spent), watch)
+    return found + coupled, rounds + spent
 
 
 def _search_slots(

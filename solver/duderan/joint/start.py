@@ -5,6 +5,7 @@ import numpy as np
 from duderan.admission import policy
 from duderan.admission.feasibility import find_covered
 from duderan.arrays import Ints
+from duderan.audit.given import Given
 from duderan.compiler.clock import Deadline
 from duderan.joint import tuning
 from duderan.joint.budget import SearchOptions
@@ -23,6 +24,9 @@ from duderan.problem.links import NOBODY, Problem
 from duderan.problem.plan import Plan
 from duderan.problem.running import held_station, knows_only_station, resume
 
+# A decision that only repeats the running network keeps the proof of its powers.
+_ROUNDING = 1e-12
+
 
 class Opening:
     """The paper's stages, and their decision made to keep every rule."""
@@ -30,6 +34,7 @@ class Opening:
     def __init__(self, network: Network, options: SearchOptions, watch: Stopwatch, deadline: Deadline) -> None:
         self.network, self._options = network, options
         problem, self._is_coupled = build_problem(network), np.zeros(len(network.devices), np.bool_)
+        self._unrestricted = problem
         if options.coupled:
             problem, self._is_coupled = coupled_problem(network, problem)
         reserved = with_locks_reserved(network, problem, find_covered(problem)) if holds_several(network) else problem
@@ -48,12 +53,28 @@ class Opening:
         # What this host needs for the steps that cannot watch the clock is judged by the stages that it has run.
         self.spa_ms = min(self.paper.stages[0].elapsed_ms, tuning.MOST_SPA_PER_EVALUATION * self.paper.evaluating_ms)
 
+    @property
+    def is_full(self) -> bool:
+        return bool((self.association.admitted != self.association.covered).any())
+
     def rank(self, candidate: Candidate) -> tuple[int, int, float]:
         return rank(self.network, self._options.handover_cost_s, candidate)
 
     def rules(self) -> Rules:
         is_locked = np.array([slots.locked for slots in self.paper.plan])
         return rules_of(self.association, self.problem, is_locked, self._is_coupled)
+
+    def or_current(self, best: Candidate) -> Candidate:
+        """The running network just as it is, with its own powers and shares, if it is lawful and clearly better."""
+        network, current = self.network, self.network.current
+        if current is None or (current.decoupled & self._is_coupled).any():
+            return best
+        given = Given(network, self._unrestricted, current)
+        *counts, objective_s = self.rank(best)
+        candidate = Candidate(given.schedule, given.outcome)
+        if self.rank(candidate) >= (*counts, objective_s * (1 - _ROUNDING)):
+            return best
+        return best if any(given.violations(np.zeros(len(current), np.bool_))) else candidate
 
     def resumed(self) -> Candidate:
         """The running network's slots, with places found for newcomers and for devices whose slots are lost."""

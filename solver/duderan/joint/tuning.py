@@ -80,6 +80,7 @@ LEAST_SEARCH_PER_SET_UP = 0.7  # with less time than that for each, some regions
 # The phases of a general search. Each share is of what is left of the allowance.
 ROUNDS_PER_MS = 40  # roughly, to size the phases of a search that has no limit on its steps
 DEVICES_FOR_ROUNDS_PER_MS, ROUND_COST_POWER = 50, 0.7  # in a larger network a round of the layout is dearer
+ROUNDS_PER_DEVICE_FOR_TWO_SEARCHES = 40
 LOCAL_FIRST_SHARE = 0.15  # if more of the devices would be faster locally, a first phase chooses which go:
 CHOOSING_LOCAL_SHARE, CHOOSING_LOCAL_SPAN = 0.6, 20.0  # general moves on one subchannel each,
 TRIAL_LAYOUT_SHARE = 0.12  # or a trial layout on a wide carrier

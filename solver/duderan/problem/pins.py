@@ -6,6 +6,7 @@ from duderan.arrays import Bools, Ints
 from duderan.model.network import Network
 from duderan.objective.usable import is_usable
 from duderan.problem.links import NOBODY, Links, Problem
+from duderan.problem.plan import Plan
 from duderan.problem.running import held_station, knows_only_station
 
 
@@ -26,6 +27,22 @@ def pinned_to(links: Links, station: Ints) -> Links:
     """Devices whose station is NOBODY stay free."""
     wanted = station[links.device]
     return links._replace(is_allowed=links.is_allowed & np.append((wanted == NOBODY) | (wanted == links.station), True))
+
+
+def free_at_one_station(problem: Problem, plan: Plan, device: int) -> tuple[int, int, int] | None:
+    """The device's strongest station with a free usable slot each way, and those two subchannels."""
+    own, subchannels = np.arange(*problem.ul.first[device : device + 2]), np.arange(plan.ul.holder.shape[1])
+    station = problem.ul.station[own]
+    ul, dl = (
+        is_usable(links, own[:, None], subchannels)
+        & (slots.holder[station] == NOBODY)
+        & (slots.room[station, None] > 0)
+        for links, slots in ((problem.ul, plan.ul), (problem.dl, plan.dl))
+    )
+    if not (fits := ul.any(axis=1) & dl.any(axis=1)).any():
+        return None
+    best = np.where(fits, (problem.dl.gain[own] * dl).max(axis=1) * problem.dl.full_power_w[own], -1).argmax()
+    return int(station[best]), int(ul[best].argmax()), int(dl[best].argmax())
 
 
 def with_station_locks(network: Network, problem: Problem) -> tuple[Problem, Bools]:
