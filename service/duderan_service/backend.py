@@ -26,6 +26,9 @@ class Backend(Protocol):
     def why_not_ready(self) -> str:
         """For callers, so it names no address and holds no traceback."""
 
+    def check_available(self) -> None:
+        """Raises `UnavailableError` if no worker is ready, and none is worth waiting for."""
+
     async def maintain(self) -> None:
         """Keep workers running until cancelled, and then leave none behind."""
 

@@ -15,7 +15,7 @@ from duderan_service.backend import UnavailableError
 from duderan_service.gate import ClientGoneError, Gate, OverloadedError
 from duderan_service.jobs import Job, Order
 from duderan_service.metrics import UNAVAILABLE, Metrics
-from duderan_service.middleware import FIRST_BYTE_S
+from duderan_service.middleware import FIRST_BYTE_S, IS_CUT_OFF
 from duderan_service.problems import MEDIA_TYPE, ProblemError, refusal
 from duderan_service.settings import Settings
 from duderan_service.wire.explain import describe
@@ -107,6 +107,8 @@ class Dispatcher:
             chunks.append(message.get("body", b""))
             received, more = received + len(chunks[-1]), message.get("more_body", False)
             self._held_bytes += len(chunks[-1])
+            if more and IS_CUT_OFF in request.scope:
+                raise UnavailableError("the controller is stopping, and the body has not all arrived")
         if max(declared, received) > limits.BODY_BYTES:
             raise refusal(
                 413,

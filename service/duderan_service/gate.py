@@ -42,6 +42,7 @@ class Gate:
         return (sum(self._waiting.values()) + self.depth * self._overhead_s) / self._backend.capacity
 
     def check_room(self) -> None:
+        self._backend.check_available()
         self._let_through()
         capacity = self._backend.capacity
         is_slow = self.depth >= capacity and self.expected_wait_s() * 1000 > self._settings.max_wait_ms

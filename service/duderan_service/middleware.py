@@ -13,6 +13,7 @@ from duderan_service.problems import shortened
 _log = logging.getLogger(__name__)
 
 FIRST_BYTE_S = "first_byte_s"  # in a scope: when the request began to arrive, by `time.perf_counter`
+IS_CUT_OFF = "is_cut_off"  # in a scope: the server is stopping, and waits no longer for the body
 _SAFE_ID = re.compile(rb"[\w.:-]{1,128}")
 _PROBES = frozenset(("/healthz", "/readyz", "/metrics"))
 

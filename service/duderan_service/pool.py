@@ -19,13 +19,14 @@ from duderan.loading.warm import is_search_missing
 from duderan_service.backend import TWO_WORKERS_DIED, UnavailableError
 from duderan_service.compiling import compile_search
 from duderan_service.jobs import Job, Reply
-from duderan_service.worker import LENGTH, WITHOUT_SEARCH, frame
+from duderan_service.worker import COMPILING, LENGTH, WITHOUT_SEARCH, frame
 
 _log = logging.getLogger(__name__)
 
 # Workers often die together. The pause lets the pool notice all of them before it spends its one retry.
 _RETRY_PAUSE_S = 0.1
 _RESTART_PAUSE_S = 1.0
+_IDLE_POLL_S = 0.1
 _ENVIRONMENT = {
     # Library threads would fight the pool for cores.
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"),
@@ -34,6 +35,7 @@ _ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
 }
 _JOINT_COMPILING = "joint is still compiling, which happens once; the paper's schemes are ready sooner"
+_ALL_COMPILING = "the kernels are still compiling, which happens once"
 _WORKER_GONE = (asyncio.IncompleteReadError, ConnectionError, RuntimeError)
 
 
@@ -47,6 +49,7 @@ class LocalPool:
         self._first_is_warm = asyncio.Event()
         self._has_filled = False
         self._is_compiling_search = False
+        self._holdup: str | None = None  # why the next worker will not be warm within seconds
 
     @property
     def warm_workers(self) -> int:
@@ -58,7 +61,13 @@ class LocalPool:
 
     @property
     def why_not_ready(self) -> str:
-        return _JOINT_COMPILING if self._warm and self._is_compiling_search else "the workers are not warm yet"
+        if self._warm and self._is_compiling_search:
+            return _JOINT_COMPILING
+        return self._holdup or "the workers are not warm yet"
+
+    def check_available(self) -> None:
+        if self._holdup is not None and not self._warm:
+            raise UnavailableError(self._holdup)
 
     async def maintain(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -97,17 +106,21 @@ class LocalPool:
         return reply
 
     async def _take_idle(self, patience_s: float) -> Process:
-        try:
-            while True:
+        give_up_s = time.monotonic() + patience_s
+        while True:
+            self.check_available()
+            with contextlib.suppress(TimeoutError):
                 worker = (
-                    await asyncio.wait_for(self._idle.get(), patience_s)
+                    await asyncio.wait_for(self._idle.get(), _IDLE_POLL_S)
                     if self._idle.empty()
                     else self._idle.get_nowait()
                 )
                 if worker in self._warm:
                     return worker
-        except TimeoutError:
-            raise UnavailableError("no worker is ready; they may still be compiling") from None
+            if time.monotonic() > give_up_s and self._idle.empty():
+                if not self._warm:  # or each request in the queue would wait as long again
+                    self._holdup = "no worker has started in time"
+                raise UnavailableError("no worker became free" if self._warm else self.why_not_ready)
 
     async def _keep_one_running(self) -> None:
         while True:
@@ -115,6 +128,7 @@ class LocalPool:
                 exit_code = await self._run_until_exit()
             except (OSError, *_WORKER_GONE) as error:
                 _log.error("a worker failed to start", extra={"fields": {"error": repr(error)}})
+                self._holdup = "a worker failed to start"
                 await asyncio.sleep(_RESTART_PAUSE_S)
             else:
                 _log.warning("replacing a worker", extra={"fields": {"exit_code": exit_code}})
@@ -135,7 +149,9 @@ class LocalPool:
             limit=1 << 20,
         )
         try:
-            await _receive(worker)
+            while await _receive(worker) == COMPILING:
+                self._holdup = _ALL_COMPILING
+            self._holdup = None
             self._warm.add(worker)
             self._idle.put_nowait(worker)
             self._first_is_warm.set()

@@ -1,4 +1,4 @@
-"""uvicorn's fast HTTP/1.1 protocol, made to note a request's first byte, and mended for those that offer an upgrade.
+"""uvicorn's fast HTTP/1.1 protocol, made to note a request's first byte, to stop in time, and to ignore an upgrade.
 
 Java's HttpClient and `curl --http2` send `Upgrade: h2c`, which a server may ignore (RFC 9110, 7.8). The httptools
 parser takes all after such a head for the new protocol, and so loses the body. uvicorn's other parser is slower.
@@ -9,7 +9,10 @@ import time
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from duderan_service.middleware import FIRST_BYTE_S
+from duderan_service.middleware import FIRST_BYTE_S, IS_CUT_OFF
+
+_STOPPING_PATIENCE_S = 5  # with a caller that is still sending or reading
+_STOPPING_POLL_S = 0.25
 
 
 class UpgradeIgnoringProtocol(HttpToolsProtocol):
@@ -35,6 +38,27 @@ class UpgradeIgnoringProtocol(HttpToolsProtocol):
     def on_message_complete(self) -> None:
         if not self._offers_upgrade():
             super().on_message_complete()
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        self._watch_caller(0.0)
+
+    def _watch_caller(self, waited_s: float) -> None:
+        """uvicorn would wait for ever on a slow caller, and its own time limit would cancel accepted solves too."""
+        if self not in self.connections:
+            return
+        cycle = self.cycle
+        # A request that is pipelined behind another waits for us, and not we for it.
+        is_sending = cycle is not None and cycle.more_body and not cycle.response_complete and not self.pipeline
+        if is_sending or self.transport.get_write_buffer_size():
+            if waited_s >= _STOPPING_PATIENCE_S:
+                if is_sending and IS_CUT_OFF not in cycle.scope:
+                    cycle.scope[IS_CUT_OFF] = True  # type: ignore[literal-required]
+                    cycle.message_event.set()  # its reader wakes, and answers with a 503
+                else:
+                    self.transport.abort()
+            waited_s += _STOPPING_POLL_S
+        self.loop.call_later(_STOPPING_POLL_S, self._watch_caller, waited_s)
 
     def _parse(self, data: bytes) -> bytes:
         """Return what is left to parse."""

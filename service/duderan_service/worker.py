@@ -1,5 +1,6 @@
 """A worker process: it reads jobs on standard input and writes replies on standard output, until input ends."""
 
+import contextlib
 import gc
 import os
 import pickle
@@ -7,9 +8,12 @@ import struct
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from typing import BinaryIO
 
 LENGTH = struct.Struct("<Q")
 WITHOUT_SEARCH = "--without-search"  # another process is compiling it
+COMPILING = "compiling"  # what a worker may say, any number of times, before it is ready
 
 # A usual request frees its objects before it has made this many, and so meets no collection.
 _OBJECTS_PER_COLLECTION = 50_000
@@ -27,7 +31,8 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a library prints must not land among the replies
     from duderan_service.jobs import run_job, warm_up
 
-    warm_up(with_search=WITHOUT_SEARCH not in sys.argv)
+    with _announcing_compilation(replies):
+        warm_up(with_search=WITHOUT_SEARCH not in sys.argv)
     _freeze_objects()
     if WITHOUT_SEARCH in sys.argv:
         threading.Thread(target=_load_search_when_compiled, daemon=True).start()
@@ -40,6 +45,23 @@ def main() -> None:
         # Processes of one machine share this clock.
         replies.write(frame(run_job(job.after(time.perf_counter() - sent_s))))
         replies.flush()
+
+
+@contextlib.contextmanager
+def _announcing_compilation(replies: BinaryIO) -> Iterator[None]:
+    """A worker that loads its kernels from disk is worth a request's wait, and one that compiles them is not."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _event: object) -> None:
+            replies.write(frame(COMPILING))
+            replies.flush()
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def _freeze_objects() -> None:

@@ -150,6 +150,22 @@ def test_a_deadline_restarts_a_worker_only_once_its_other_work_is_done(cluster, 
             assert remote.decide(b"").json()[1] != process_id
 
 
+@slow
+def test_nothing_waits_for_an_empty_or_cold_cluster(cluster, scripted, start_server, tmp_path):
+    """The deadline is far beyond the client's patience, so a request that waited for it would fail the test."""
+    remote = start_server(f"--scheduler={cluster.address}", "--deadline-s=999", wait=False)
+    with existing(tmp_path / "cold-a"), Client(cluster.address, set_as_default=False) as client:
+        wait_for(lambda: "no warm worker" in remote.http.get("/readyz").text)
+        refusals = [remote.decide(b"")]
+        scripted("a", "--no-nanny")
+        client.wait_for_workers(1)
+        refusals.append(remote.decide(b""))
+    wait_for(lambda: remote.decide(b"").status_code == 200)
+    refusals.append(remote.decide(b"die"))  # it was accepted, and no worker comes for its second try
+    for refused in refusals:
+        assert (refused.status_code, "no warm worker" in refused.text) == (503, True)
+
+
 def test_without_a_scheduler_it_is_alive_but_not_ready(start_server):
     remote = start_server(f"--scheduler=tcp://127.0.0.1:{free_port()}", wait=False)
     assert [remote.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]

@@ -1,11 +1,13 @@
 """Overload and faults, against real server processes. Tests wait for states, and never judge speed."""
 
+import asyncio
 import os
 import shutil
 import signal
 import socket
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import httpx
@@ -14,7 +16,11 @@ import pytest
 import duderan
 from duderan.compiler.cache import cache_folder
 from duderan_service import server as service
+from duderan_service.backend import UnavailableError
+from duderan_service.jobs import Job
+from duderan_service.pool import LocalPool
 from duderan_service.settings import Settings
+from duderan_service.wire.options import DecisionOptions
 from duderan_toolkit.encoding import encode_snapshot
 from duderan_toolkit.loadtest.driver import Load, run_load
 from duderan_toolkit.loadtest.report import summarise
@@ -157,6 +163,39 @@ def test_sigterm_finishes_accepted_requests_and_leaves_no_process(start_server, 
 
 
 @slow
+def test_sigterm_waits_for_solves_and_prompt_uploads_but_not_for_slow_callers(start_server, background):
+    server = start_server("--workers=1")
+    (worker,) = server.workers()
+    worker.suspend()
+    accepted = background(server.decide)
+    wait_for(lambda: server.metric("running_jobs") == 1)
+    with socket.socket() as dripping, socket.socket() as prompt, socket.socket() as deaf, socket.socket() as mute:
+        deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        for caller in (dripping, prompt, deaf, mute):
+            caller.settimeout(20)
+            caller.connect(("127.0.0.1", httpx.URL(server.url).port))
+        head = b"POST /v1/decisions HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n"
+        mute.sendall(head[:30])
+        for caller in (dripping, prompt):
+            caller.sendall(head % len(MINIMAL))
+            assert caller.recv(99).startswith(b"HTTP/1.1 100")
+        deaf.sendall(b"GET /static-offline-docs/swagger-ui-bundle.js HTTP/1.1\r\nHost: x\r\n\r\n" * 20)
+        assert deaf.recv(12) == b"HTTP/1.1 200"
+        server.process.send_signal(signal.SIGTERM)
+        wait_for(lambda: not any(connection.status == "LISTEN" for connection in server.process.net_connections()))
+        prompt.sendall(MINIMAL)
+        for _ in range(3):
+            dripping.sendall(b" ")
+            time.sleep(0.5)
+        refusal = dripping.makefile("rb").read()
+        assert refusal.startswith(b"HTTP/1.1 503")
+        assert (b"retry-after" in refusal, b"the controller is stopping" in refusal) == (True, True)
+        worker.resume()
+        assert (accepted.result().status_code, prompt.recv(12)) == (200, b"HTTP/1.1 200")
+        assert server.process.wait(20) == 0
+
+
+@slow
 def test_a_server_killed_outright_leaves_no_worker(start_server, background):
     server = start_server("--workers=1")
     (worker,) = server.workers()
@@ -174,6 +213,41 @@ def test_not_ready_until_warm_and_early_requests_wait(start_server):
     assert (server.http.get("/healthz").status_code, server.http.get("/readyz").status_code) == (200, 503)
     worker.resume()
     assert server.decide().status_code == 200
+
+
+@slow
+def test_during_the_first_compile_requests_are_refused_without_a_wait(start_server, tmp_path):
+    """The deadline is far beyond the client's patience, so a request that waited for it would fail the test."""
+    empty = os.environ | {"DUDERAN_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    # A copy, since the kernels in the package's own folder would be reused.
+    shutil.copytree(ROOT / "solver/duderan", tmp_path / "duderan", ignore=shutil.ignore_patterns("__pycache__"))
+    empty["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
+    server = start_server("--workers=1", "--deadline-s=999", wait=False, env=empty)
+    for refused in (server.decide(), server.decide(), server.http.get("/readyz")):
+        assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+        assert "the kernels are still compiling" in refused.json()["detail"]
+    assert server.metric("refusals_total", reason="unavailable") == 2
+
+
+@pytest.mark.parametrize(
+    ("program", "deadline_s", "words"),
+    [("exit 1", 999, "failed to start"), ("exec sleep 99", 0.2, "no worker has started in time")],
+)
+def test_nothing_waits_for_workers_that_do_not_start(monkeypatch, tmp_path, program, deadline_s, words):
+    (python := tmp_path / "python").write_text(f"#!/bin/sh\n{program}\n")
+    python.chmod(0o755)
+    monkeypatch.setattr("sys.executable", str(python))
+
+    async def ask_twice():
+        pool, job = LocalPool(1, lambda: None), Job(DecisionOptions(), MINIMAL)
+        upkeep = asyncio.create_task(pool.maintain())
+        for patience_s in (deadline_s, 999):
+            with pytest.raises(UnavailableError, match=words):
+                await asyncio.wait_for(pool.run(job, patience_s), 20)
+        upkeep.cancel()
+        await asyncio.wait([upkeep])
+
+    asyncio.run(ask_twice())
 
 
 @slow

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import random
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -26,6 +27,8 @@ from duderan_service.jobs import Job, Reply, crashed, run_job
 _log = logging.getLogger(__name__)
 
 _FREE_WORKER_POLL_S = 0.02
+# A nanny replaces a worker within this time. An accepted request waits no longer on a cluster that has none ready.
+_REPLACEMENT_S = 10
 
 
 class ClusterPool:
@@ -55,6 +58,10 @@ class ClusterPool:
         reason = f"a worker cannot run jobs: {faults[0]}" if faults else "the cluster has no warm worker"
         return "; ".join(filter(None, (NO_SCHEDULER if self._connection is None else reason, self._version_mismatch)))
 
+    def check_available(self) -> None:
+        if not self.is_ready:
+            raise UnavailableError(self.why_not_ready)
+
     async def maintain(self) -> None:
         while True:
             try:
@@ -67,6 +74,7 @@ class ClusterPool:
             await asyncio.sleep(POLL_S)
 
     async def run(self, job: Job, deadline_s: float) -> Reply:
+        self.check_available()
         for _ in range(2):
             with contextlib.suppress(WorkerLostError):
                 return await self._attempt(job, deadline_s)
@@ -87,15 +95,16 @@ class ClusterPool:
 
     async def _free_worker(self, patience_s: float) -> tuple[Connection, Worker]:
         """The least busy. The gate lets no more jobs through than there are threads, so only a loss makes one wait."""
-        give_up_s = asyncio.get_running_loop().time() + patience_s
-        while self._connection is not None and asyncio.get_running_loop().time() < give_up_s:
+        began_s = time.monotonic()
+        while self._connection is not None and (waited_s := time.monotonic() - began_s) < patience_s:
             workers = self._workers()
             if free := [worker for worker in workers if worker.jobs < worker.usable_threads]:
                 random.shuffle(free)  # or controllers that share the cluster would all choose alike
                 return self._connection, min(
                     free, key=lambda worker: (worker.jobs + worker.other_tasks) / worker.threads
                 )
-            if workers and all(worker.fault for worker in workers):
+            are_all_faulty = bool(workers) and all(worker.fault for worker in workers)
+            if are_all_faulty or (waited_s > _REPLACEMENT_S and not self.is_ready):
                 break
             await asyncio.sleep(_FREE_WORKER_POLL_S)
         raise UnavailableError("no worker became free" if self.is_ready else self.why_not_ready)
