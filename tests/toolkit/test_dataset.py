@@ -1,11 +1,14 @@
 import re
+import signal
+import subprocess
 
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
 import duderan
-from tests.processes import EXAMPLES, ROOT, in_process, interrupted, slow
+from duderan_toolkit.parallel.batches import WorkersLostError
+from tests.processes import COMMAND, EXAMPLES, ROOT, in_process, interrupted, slow
 from tests.whole_model import WholeModel
 
 SMALL = "dataset", "--devices=6", "--small-cells=2", "--subchannels=4", "--joint-steps=2000"
@@ -117,6 +120,51 @@ def test_ctrl_c_leaves_the_first_networks_and_nothing_else(written, tmp_path):
     assert list(path.parent.iterdir()) == [path]
     np.testing.assert_equal(arrays_in(path)["latency_s"][:2], written("--count=2")["latency_s"])
     assert arrays_in(path)["objective_s"].all()
+
+
+@slow
+def test_a_lost_scheduler_leaves_the_first_networks(written, cluster, tmp_path):
+    cluster.add_worker("--no-nanny")
+    path = tmp_path / "cut/set.npz"
+    command = [*COMMAND, *SMALL, "--count=10000", "--scheduler", cluster.address, "--out", path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        shown = (int(line.split()[1]) for line in run.stderr if "%" in line)
+        finished = next(count for count in shown if count > 1)
+        cluster.scheduler.kill()
+        errors = run.communicate()[1]
+    kept = arrays_in(path)["latency_s"]
+    assert (run.returncode, list(path.parent.iterdir())) == (1, [path])
+    assert errors.endswith(f"{path} has the first {len(kept)} of 10000 networks.\nerror: the scheduler was lost\n")
+    assert len(kept) >= max(finished - 10, 5)  # two batches may have overtaken another
+    np.testing.assert_equal(kept[:5], written("--count=5")["latency_s"])
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (WorkersLostError("a worker died"), 1)])
+@pytest.mark.parametrize("finished", [(), (0, 1, 3)])
+def test_a_run_that_ends_early_keeps_its_start_or_else_the_older_file(
+    capsys, monkeypatch, written, tmp_path, error, status, finished
+):
+    def run_drops(work, *_):
+        yield from ((number, work(number)) for number in finished)
+        raise error
+
+    older = written("--count=3")["latency_s"]
+    monkeypatch.setattr("duderan_toolkit.parallel.runner.run_drops", run_drops)
+    _, errors = in_process(capsys, *SMALL, "--count=9", "--out", tmp_path / "set.npz", status=status)
+    assert ("has the first 2 of 9" if finished else "was not written") in errors
+    np.testing.assert_equal(arrays_in(tmp_path / "set.npz")["latency_s"], older[:2] if finished else older)
+
+
+def test_ctrl_c_while_the_file_is_written_loses_nothing(capsys, monkeypatch, tmp_path, request):
+    def savez(*arguments, real=np.savez, **arrays):
+        signal.raise_signal(signal.SIGINT)
+        real(*arguments, **arrays)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    monkeypatch.setattr(np, "savez", savez)
+    in_process(capsys, *SMALL, "--count=3", "--out", tmp_path / "set.npz", status=130)
+    assert len(arrays_in(tmp_path / "set.npz")["latency_s"]) == 3
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from duderan import InvalidInputError, Scheme
+from duderan_toolkit.writing import write_whole
 
 # Okabe and Ito's palette, which holds up under every common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
@@ -97,10 +98,11 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def write(figure: Figure, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+    image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")  # an id in another script
-        figure.savefig(path, dpi=110, format=_format(path))
+        figure.savefig(image, dpi=110, format=_format(path))
+    write_whole(path, image.getvalue())
 
 
 def check_format(flag: str, path: Path) -> None:

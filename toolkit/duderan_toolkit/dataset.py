@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import errno
 import math
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -18,6 +20,7 @@ from duderan.arrays import Bools, IndexLists
 from duderan.model.array_input import flattened
 from duderan.model.columns import properties
 from duderan_toolkit.drops import Sites, draw, seed_of
+from duderan_toolkit.writing import writing_to
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -54,10 +57,7 @@ class Store:
 
     def __init__(self, folder: Path, count: int, first: Arrays) -> None:
         self._folder, self._is_added = folder, np.zeros(count, np.bool_)
-        self._arrays = {
-            name: np.lib.format.open_memmap(folder / f"{name}.npy", "w+", array.dtype, (count, *array.shape))
-            for name, array in first.items()
-        }
+        self._arrays = {name: _on_disk(folder / f"{name}.npy", count, array) for name, array in first.items()}
 
     def add(self, number: int, sample: Arrays) -> None:
         for name, array in sample.items():
@@ -65,17 +65,23 @@ class Store:
         self._is_added[number] = True
 
     def write(self, path: Path, constants: Arrays) -> int:
-        """The samples up to the first that is missing, and how many those are. The file appears only when whole."""
+        """The samples up to the first that is missing, and how many those are.
+
+        The file appears only when whole. Without a sample, it is left as it was.
+        """
         count = int(np.append(self._is_added, False).argmin())
+        if not count:
+            return 0
         arrays: dict[str, Any] = constants | {name: array[:count] for name, array in self._arrays.items()}
         partial = self._folder / f"partial{path.suffix.lower()}"
-        if partial.suffix == ".mat":
-            from scipy.io import savemat
+        with writing_to(path):
+            if partial.suffix == ".mat":
+                from scipy.io import savemat
 
-            savemat(partial, arrays, long_field_names=True, oned_as="column")
-        else:
-            np.savez(partial, **arrays)
-        partial.replace(path)
+                savemat(partial, arrays, long_field_names=True, oned_as="column")
+            else:
+                np.savez(partial, **arrays)
+            partial.replace(path)
         return count
 
 
@@ -96,8 +102,24 @@ def storing(path: Path, count: int, first: Arrays) -> Iterator[Store]:
     path.parent.mkdir(parents=True, exist_ok=True)
     if (needed_bytes := 2 * count * all_bytes) > shutil.disk_usage(path.parent).free:
         raise InvalidInputError("--count", f"writing needs {math.ceil(needed_bytes / 1e9):,} GB free in {path.parent}")
-    with tempfile.TemporaryDirectory(prefix=f"{path.name}.", dir=path.parent, ignore_cleanup_errors=True) as folder:
-        yield Store(Path(folder), count, first)
+    with contextlib.ExitStack() as stack:
+        with writing_to(path):
+            folder = tempfile.TemporaryDirectory(prefix=f"{path.name}.", dir=path.parent, ignore_cleanup_errors=True)
+            store = Store(Path(stack.enter_context(folder)), count, first)
+        yield store
+
+
+def _on_disk(path: Path, count: int, like: NDArray[Any]) -> NDArray[Any]:
+    """Its room is taken now, since a mapped file that meets a full disk kills the process without a word."""
+    array: NDArray[Any] = np.lib.format.open_memmap(path, "w+", like.dtype, (count, *like.shape))
+    if hasattr(os, "posix_fallocate"):
+        with path.open("r+b") as file:
+            try:
+                os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):  # others say that the file system cannot reserve
+                    raise
+    return array
 
 
 def _in_single_precision(network: Network) -> Network:

@@ -16,6 +16,7 @@ from duderan_service.problems import BODY, Problem, ProblemError
 from duderan_service.wire.reader import network_in, parse_snapshot, read_snapshot
 from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import Document, Form, snapshot_document
+from duderan_toolkit.writing import write_whole
 
 FileName = str | os.PathLike[str]
 
@@ -42,8 +43,7 @@ def read_with_warnings(body: bytes) -> tuple[Network, tuple[InputWarning, ...]]:
 
 def write_document(document: Document, path: Path) -> None:
     text = to_json(document, indent=2) + b"\n"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(gzip.compress(text, mtime=0) if path.suffix == ".gz" else text)
+    write_whole(path, gzip.compress(text, mtime=0) if path.suffix == ".gz" else text)
 
 
 def follows_from_positions(network: Network) -> bool:

@@ -11,8 +11,9 @@ import typer
 import duderan
 from duderan_service.problems import ProblemError
 from duderan_toolkit.cli import dataset, decide, emulate, loadtest, scenario, serve, sites, study
-from duderan_toolkit.cli.terminal import warn
+from duderan_toolkit.cli.terminal import STANDARD_OUTPUT, say, warn
 from duderan_toolkit.own_scheme import SchemeError
+from duderan_toolkit.writing import WriteError
 
 _BAD_INPUT, _FAILED = 2, 1
 
@@ -42,7 +43,7 @@ app.command("install-ns3")(emulate.install_ns3)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"duderan {duderan.__version__}")
+        say(f"duderan {duderan.__version__}")
         raise typer.Exit
 
 
@@ -51,6 +52,11 @@ def _options(
     _version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     pass
+
+
+def _abandon_output() -> None:
+    """Or flushing it at exit would fail once more."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main() -> None:
@@ -62,11 +68,13 @@ def main() -> None:
             warn(f"error: {fault}")
         sys.exit(_BAD_INPUT if error.problem.status < 500 else _FAILED)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or flushing at exit fails once more
+        _abandon_output()
         sys.exit(_FAILED)
     except OSError as error:
         warn(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
-        sys.exit(_BAD_INPUT if error.filename else _FAILED)
+        if error.filename == STANDARD_OUTPUT:
+            _abandon_output()
+        sys.exit(_BAD_INPUT if error.filename and not isinstance(error, WriteError) else _FAILED)
     except duderan.DuderanError as error:
         for line in error.trace.splitlines() if isinstance(error, SchemeError) else ():
             warn(line)

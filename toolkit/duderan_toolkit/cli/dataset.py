@@ -1,7 +1,6 @@
 """`duderan dataset`."""
 
 import contextlib
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -12,9 +11,10 @@ from duderan.cores import available_cores
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs
 from duderan_toolkit.cli.scenario import TABLE_III, scenario_from, sites_in
-from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, progress, say, warn
+from duderan_toolkit.cli.terminal import explaining_compilation, progress, say, warn
 from duderan_toolkit.dataset import Recipe, check_name, storing
 from duderan_toolkit.drops import check_drawable
+from duderan_toolkit.writing import holding_ctrl_c
 
 
 def dataset(
@@ -55,12 +55,18 @@ def dataset(
             warm_up()  # once here, not once in every worker
     with storing(out, count, recipe._replace(joint_steps=0).sample(0)) as store:
         samples = run_drops(recipe.sample, range(count), workers or available_cores(), scheduler, warn)
-        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(samples), progress(count) as show:
-            for done, (number, sample) in enumerate(samples, 1):
-                store.add(number, sample)
-                show(done, f"{done} of {count} networks")
-        written = store.write(out, recipe.constants())
-    if written < count:
-        warn(f"Interrupted. {out} has the first {written} of {count} networks.")
-        sys.exit(INTERRUPTED)
+        try:
+            with contextlib.closing(samples), progress(count) as show:
+                for done, (number, sample) in enumerate(samples, 1):
+                    store.add(number, sample)
+                    show(done, f"{done} of {count} networks")
+        except KeyboardInterrupt:
+            warn("Interrupted.")
+            raise
+        finally:  # whatever ends the run, what is finished is kept
+            with holding_ctrl_c():
+                if not (written := store.write(out, recipe.constants())):
+                    warn(f"No network is ready, so {out} was not written.")
+                elif written < count:
+                    warn(f"{out} has the first {written} of {count} networks.")
     say(f"{out} has {count} networks with joint's decisions, in {out.stat().st_size / 1e6:.1f} MB.")

@@ -16,8 +16,10 @@ from rich.text import Text
 import duderan
 from duderan.loading.warm import compiled_kernels
 from duderan_service.wire.decision import InputWarning
+from duderan_toolkit.writing import write_all, writing_to
 
 INTERRUPTED = 130  # the exit status after Ctrl-C, as shells give it
+STANDARD_OUTPUT = "standard output"
 
 _COMPILE_NOTE_AFTER_S, _COMPILE_POLL_S, _COMPILE_PERIOD_S = 3, 0.5, 5
 _PLAIN_PROGRESS_PERIOD_S = 2
@@ -30,7 +32,8 @@ def printable(text: object) -> str:
 
 
 def say(text: str = "") -> None:
-    print(_encodable(text))
+    with _printing():
+        print(_encodable(text))
 
 
 def warn(text: str) -> None:
@@ -56,9 +59,17 @@ def print_csv(text: str) -> None:
 
 
 def _write_bytes(data: bytes) -> None:
-    sys.stdout.flush()
-    sys.stdout.buffer.write(data)
-    sys.stdout.buffer.flush()
+    with _printing():
+        sys.stdout.flush()
+        write_all(sys.stdout.buffer, data)
+
+
+@contextlib.contextmanager
+def _printing() -> Iterator[None]:
+    """It flushes, since a failure that showed only at exit could not be put in words."""
+    with writing_to(STANDARD_OUTPUT):
+        yield
+        sys.stdout.flush()
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
@@ -68,7 +79,8 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: 
         table.add_column(Text(header), justify="left" if index in left else "right")
     for row in rows:
         table.add_row(*(Text(_encodable(cell)) for cell in row))
-    Console(width=_WIDE).print(table)
+    with _printing():
+        Console(width=_WIDE).print(table)
 
 
 def figure(value: float | None, digits: int = 4) -> str:

@@ -22,6 +22,7 @@ from duderan_service.wire.writer import snapshot_document
 from duderan_toolkit.emulator.frame import Frame
 from duderan_toolkit.emulator.holdings import as_allocation, recorded
 from duderan_toolkit.files import FileName
+from duderan_toolkit.writing import appending_to
 
 if TYPE_CHECKING:
     from duderan_toolkit.emulator.config import Config
@@ -43,13 +44,13 @@ class RecordedStep:
 
 @contextlib.contextmanager
 def recording_to(path: Path, config: "Config") -> Iterator[Callable[["Step"], None]]:
-    """Each line is flushed, so a run that is cut short leaves a recording that plays."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with gzip.open(path, "wb", compresslevel=1) if path.suffix == ".gz" else path.open("wb") as file:
+    """Each line is written whole, so a run that is cut short leaves a recording that plays."""
+    with appending_to(path) as append:
 
         def write(line: dict[str, Any]) -> None:
-            file.write(to_json(line, inf_nan_mode="null") + b"\n")
-            file.flush()
+            text = to_json(line, inf_nan_mode="null") + b"\n"
+            # A gzip member for each line. Ctrl-C inside one long stream would put it out of step with its checksum.
+            append(gzip.compress(text, compresslevel=1, mtime=0) if path.suffix == ".gz" else text)
 
         def write_step(step: "Step") -> None:
             applied = {

@@ -41,9 +41,15 @@ def run_on_cluster(
         raise WorkersError(f"cannot use the scheduler at {address}: {error}") from None
     try:
         caller, done = Caller(client), queue.SimpleQueue[Any]()
-        for batch in batches:
-            caller.submit(run_batch, work, batch).add_done_callback(done.put)
-        for _ in batches:
+        awaited = 0
+        for number, batch in enumerate(batches):
+            # Earlier batches go first, since a data set that is cut short keeps only those before the first gap.
+            caller.submit(run_batch, work, batch, priority=-number).add_done_callback(done.put)
+            awaited += 1
+            while not done.empty():  # submitting can take minutes, and a result is safe only once it is here
+                yield from _result(done.get())
+                awaited -= 1
+        for _ in range(awaited):
             yield from _result(_next_done(client, done, notify))
     except DuderanError:
         raise

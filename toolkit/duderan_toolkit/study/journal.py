@@ -9,6 +9,7 @@ from typing import Any
 from duderan import InvalidInputError, Scenario, __version__
 from duderan_toolkit.own_scheme import OwnScheme, is_own
 from duderan_toolkit.study.design import Design, Place, Row
+from duderan_toolkit.writing import appending_to
 
 
 class Journal:
@@ -30,15 +31,14 @@ class Journal:
             with contextlib.suppress(ValueError, TypeError):
                 value, drop, rows = json.loads(line)
                 self.finished[value, drop] = rows
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("a" if self.finished else "w") as file:
-            file.write("" if self.finished else json.dumps(settings | {"code": code}))
+        with appending_to(path, keep=bool(self.finished)) as append:
+            append(b"" if self.finished else json.dumps(settings | {"code": code}).encode())
 
     def add(self, place: Place, rows: list[Row]) -> None:
         self.finished[place] = rows
-        with self._path.open("a") as file:
-            # The line break comes first, to close any line that an interruption left open.
-            file.write("\n" + json.dumps([*place, rows]))
+        with appending_to(self._path, keep=True) as append:
+            # The line break comes first, to close any line that a crash left open.
+            append(b"\n" + json.dumps([*place, rows]).encode())
 
 
 def _settings(design: Design) -> dict[str, Any]:

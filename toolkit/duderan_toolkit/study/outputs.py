@@ -1,6 +1,7 @@
 """A study's tables and its figures."""
 
 import csv
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from duderan_toolkit import charts
 from duderan_toolkit.own_scheme import BUILT_IN, is_own
 from duderan_toolkit.study.design import Axis, Design, Row, Sweep
 from duderan_toolkit.study.statistics import STATISTICS, Estimate, Estimates
+from duderan_toolkit.writing import write_whole
 
 _BEST = (Scheme.MIN_PL_G_FPC, Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA, Scheme.JOINT)
 # The three SPA schemes choose the same stations, so their compute is the same.
@@ -65,11 +67,12 @@ def write_tables(folder: Path, rows: Sequence[Row], estimates: Estimates, axis: 
         for (value, scheme, measure, statistic), estimate in estimates.items()
     ]
     for name, table in (("drops.csv", rows), ("summary.csv", summary)):
-        with (folder / name).open("w", newline="") as file:
-            # Drops from an earlier release lack the later columns.
-            writer = csv.DictWriter(file, max(table, key=len), lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(table)
+        text = io.StringIO()
+        # Drops from an earlier release lack the later columns.
+        writer = csv.DictWriter(text, max(table, key=len), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(table)
+        write_whole(folder / name, text.getvalue().encode())
 
 
 def draw_figures(folder: Path, estimates: Estimates, design: Design, values: Sequence[float], typical: float) -> int:
