@@ -5,25 +5,20 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import serialize
 from numba.extending import register_jitable
 
 from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
-from duderan.compiler.indexing import KernelCompiler
 from duderan.compiler.linking import StepCompiler, ignore_literals
+from duderan.compiler.returning import EntryCompiler
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Division by zero gives infinity, as in NumPy, which spares a test on every division.
-_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}, "pipeline_class": KernelCompiler}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 _PRIVATE = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 KERNELS: list[Callable[..., object]] = []
-
-# Numba calls this Python function for each array that a kernel returns. A pending Ctrl-C would be raised inside it, and
-# end as a SystemError or a crash. A hit in this cache runs no Python code.
-serialize._numba_unpickle = functools.cache(serialize._numba_unpickle)
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -31,10 +26,12 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     Every call must pass the types of the first, by position. Numba would otherwise work them out each time,
     which for tuples of arrays takes longer than most kernels run.
+
+    It returns numbers, arrays and plain tuples. Making a named tuple would run Python code, which a Ctrl-C could break.
     """
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(function, nogil=True, **_COMMON)
+    dispatcher = numba.njit(function, nogil=True, pipeline_class=EntryCompiler, **_COMMON)
     if cache_folder() is not None:
         others = numba.config.CACHE_LOCATOR_CLASSES
         numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
