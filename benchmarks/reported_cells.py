@@ -16,11 +16,11 @@ FIGURES = ("realised_latency_s", "predicted_latency_s", "unserved", "handovers",
 PICTURE = Path(__file__).parents[1] / "docs/images/reported_cells.png"
 
 
-def measure(client, schemes, **settings):
+def measure(client, schemes, **changes):
     """For each scheme, the figures' means over steps and seeds."""
-    records = []
+    records, settings = [], {"budget_ms": 10} | changes
     for seed in SEEDS:
-        config = Config(seed=seed, steps=STEPS, realistic=True, lte=True, schemes=schemes, budget_ms=10, **settings)
+        config = Config(seed=seed, steps=STEPS, realistic=True, lte=True, schemes=schemes, **settings)
         records += [step.record["schemes"] for step in loop.run(config, world.trace(config), client)]
     return {
         scheme: {name: np.mean([record[scheme][name] for record in records]) for name in FIGURES} for scheme in schemes

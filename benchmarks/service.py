@@ -33,6 +33,7 @@ def measure(name, url, server, bodies=BODIES, query=None, **load):
     print(f"  CPU stolen by the host: {stolen_percent:.1f}%")
     if report["server_within_deadline"] is not None:
         print(f"  within 10 ms by Server-Timing: {report['server_within_deadline']:.2%}")
+    print(f"  within 10 ms at the caller: {report['within_deadline']:.2%}")
     for series in ("latency_ms", "error_latency_ms", "healthz_latency_ms", "server_median_ms"):
         if report[series]:
             print(f"  {series}:", ", ".join(f"{key} {value:.2f}" for key, value in report[series].items()))
