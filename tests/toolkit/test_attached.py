@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import duderan
+from duderan.model.evaluation import Latency
 from duderan_toolkit import Client, Delivery
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.emulator.scoring import delivered
+from duderan_toolkit.emulator.whole_run import WholeRun
 from examples.own_ran import NoisyRan
 from tests.oracle import network_from_loss
 from tests.processes import ROOT, free_port, in_process
@@ -55,6 +57,17 @@ def test_delivering_the_models_rates_realises_the_models_latency(seed):
     has_latency = evaluation.local | (rates_bps >= 16e3).all(axis=0)
     np.testing.assert_allclose(realised.latency_s.total[has_latency], evaluation.latency_s.total[has_latency])
     assert (realised.late == evaluation.late)[has_latency].all()
+
+
+def test_a_whole_run_scores_a_link_by_its_mean_rate():
+    """A task of 4 Mbit at 1 and then 3 Mbit/s takes 2 s, and not the mean of 4 and 1.33. The other goes local."""
+    run = WholeRun()
+    run.add(Latency(*np.array([[4, 6], [1, 2], [0, 0], [1, 2]], float)))
+    second = Latency(*np.array([[4 / 3, 0], [2, 0], [1, 0], [1, 0]]))
+    second.local = np.array([0, 20.0])
+    run.add(second)
+    np.testing.assert_allclose(run.latency_s(), [[2, 3], [1.5, 1], [0.5, 0], [1, 1]])
+    np.testing.assert_allclose(run.latency_s().total, [5, 15])
 
 
 def test_a_transfer_that_delivers_nothing_costs_no_less_than_any_other():
@@ -125,6 +138,8 @@ def test_a_report_of_other_devices_is_refused(server, capsys, own):
         ("--ran=builtins:slice", "has no method report"),
         ("--ran=examples.own_ran:NoisyRan --speed-mps=3", "speed_mps: is a setting of the built-in RAN"),
         ("--scheme=stock", "needs --ran ns3"),
+        ("--scheme=Stock-Reuse", "stock-reuse is ns-3's own control, so it needs --ran ns3"),
+        ("--scheme=stock-bias", "needs --ran ns3"),
         ("--scheme=best", "must be one of cuda"),
         ("--ran=ns3 --realistic", "realistic: is a setting of the built-in RAN"),
         ("--ran=ns3 --record=run.jsonl", "--record: needs the built-in RAN"),

@@ -13,6 +13,7 @@ from duderan_toolkit import Client
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.ns3 import build
+from duderan_toolkit.ns3.rivals import RIVALS, CellPlan
 from duderan_toolkit.ns3.settings import STACK_RADIO, STACK_SETTING
 from duderan_toolkit.ns3.stack import Ns3Ran, Run
 from tests.processes import free_port, in_process, interrupted, needs, slow
@@ -23,12 +24,13 @@ RADIO = duderan.Radio(**STACK_RADIO, **STACK_SETTING)
 RUN = Run(period_s=0.1, seed=0, bounds_m=np.array([[0, 0], [100, 100]]))
 SMALL = {"ran": "ns3", "devices": 5, "small_cells": 2, "period_s": 0.2, "max_steps": 5000, "deadline_ms": 60_000}
 FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
+STOCK = RUN._replace(is_stock=True, is_decoupled=False, speed_mps=0)
 # Grants are made this many subframes ahead, at most.
 GRANT_LEAD = 7
 
 
-def started(run=RUN, station_m=((20, 50), (80, 50)), device_m=((40, 40), (50, 60), (60, 45)), radio=RADIO):
-    stations, devices = duderan.Stations([False] * len(station_m), position_m=station_m), len(device_m)
+def started(run=RUN, station_m=((20, 50), (80, 50)), device_m=((40, 40), (50, 60), (60, 45)), radio=RADIO, macros=0):
+    stations, devices = duderan.Stations(np.arange(len(station_m)) < macros, position_m=station_m), len(device_m)
     network = duderan.Network(
         stations,
         duderan.Devices([4e6] * devices, 8e5, 1e9, position_m=device_m),
@@ -94,6 +96,47 @@ def test_a_lone_device_by_its_cell_gets_ltes_peak_rate(is_stock):
     assert is_stock or delivery.ul_bits == pytest.approx(delivery.dl_bits, rel=0.005)
 
 
+@pytest.mark.parametrize(
+    ("devices", "plan", "blocks"),
+    [(26, RIVALS["stock"], 100), (14, RIVALS["stock-reuse"], 52), (20, CellPlan(macro_subchannels=1), 4)],
+    ids=["three blocks each", "in a band", "turns that outlast a cqi"],
+)
+def test_every_uplink_of_a_crowded_cell_gets_its_share(devices, plan, blocks):
+    """TS 36.213: three blocks carry 56 bits at the lowest MCS, and 2,216 at the highest."""
+    run = STOCK._replace(plan=plan, period_s=0.4, bounds_m=np.array([[0, 0], [3000, 100]]))
+    with started(run, [(20, 50), (3000, 50)], [(40 + each, 45) for each in range(devices)], macros=1) as ran:
+        delivery = ran.play(None)
+    assert set(delivery.ul_station) == {0}
+    turns = 400 * min(1, blocks // 3 / devices)
+    assert min(delivery.ul_bits) > 0.4 * turns * 2216
+
+
+def test_under_reuse_each_cell_sends_and_hears_on_its_own_band_alone():
+    station_m = [(0, 50), (1500, 50), (3000, 50)]
+    run = STOCK._replace(plan=RIVALS["stock-reuse"], bounds_m=np.array([[0, 0], [3100, 100]]))
+    with started(run, station_m, [(x + 15, y) for x, y in station_m], macros=1) as ran:
+        assert list(ran.play(None).ul_station) == [0, 1, 2]
+    bands = granted_blocks(3, range(3), [range(13), range(13, 19), range(19, 25)])
+    assert np.array_equal(ran.dl_subframes > 0, bands)
+    assert np.array_equal(ran.ul_subframes > 0, bands)
+
+
+def test_a_bias_keeps_walking_devices_on_a_weaker_small_cell():
+    run = STOCK._replace(plan=CellPlan(small_bias_db=15), speed_mps=30, period_s=0.24)
+    with started(run, device_m=[(x, 30) for x in range(40, 100, 10)], macros=1) as ran:
+        stations, margins_db = [], []
+        for _ in range(5):
+            stations.append(ran.play(None).ul_station)
+            report = ran.report()
+            arriving_dbm = report.stations.max_power_dbm - report.channel.path_loss_db.reshape(-1, 2)
+            margins_db.append(arriving_dbm[:, 0] - arriving_dbm[:, 1])
+    is_small, margins_db = np.array(stations) == 1, np.array(margins_db)
+    assert (is_small[0] != is_small[-1]).any()
+    assert (is_small & (margins_db > 1)).any()
+    assert is_small[margins_db < 14].all()
+    assert not is_small[margins_db > 16].any()
+
+
 @pytest.mark.parametrize(("speed_mps", "carrier_hz"), [(0, 2e9), (1e-9, 2e9), (200, 28e9)])
 def test_fading_runs_at_any_speed(speed_mps, carrier_hz):
     run, radio = RUN._replace(has_fading=True, speed_mps=speed_mps), dataclasses.replace(RADIO, carrier_hz=carrier_hz)
@@ -142,6 +185,15 @@ def test_the_command_sets_joint_beside_stock(server, capsys, tmp_path, flags):
     assert (joint["dead_links"], stock["missed_decisions"], stock["predicted_latency_s"]) == (0, 0, None)
     assert not flags or all(step["schemes"]["joint"]["realised_parts_s"]["backhaul"] == 0 for step in run["steps"])
     assert (tmp_path / "run.png").exists()
+
+
+def test_the_command_runs_each_rival_without_asking_the_controller(capsys):
+    schemes = (f"--scheme={name}" for name in RIVALS)
+    output, _ = in_process(capsys, "emulate", *FLAGS, *schemes, "--steps=1", "--json", f"--url=127.0.0.1:{free_port()}")
+    summary = json.loads(output)["summary"]
+    assert list(summary) == ["stock", "stock-reuse", "stock-bias"]
+    assert summary["stock-reuse"]["realised_latency_s"] != summary["stock"]["realised_latency_s"]
+    assert {(each["missed_decisions"], each["dead_links"]) for each in summary.values()} == {(0, 0)}
 
 
 def test_a_fatal_error_in_ns3_is_quoted():

@@ -32,6 +32,8 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     Scheme.SPA_SM_OPA: (BLUE, "D", (0, (3, 1, 1, 1, 1, 1))),
     Scheme.JOINT: (VERMILION, "o", "-"),
     "stock": (SKY, "P", (0, (1, 1))),
+    "stock-reuse": ("#117733", "p", (0, (4, 2))),
+    "stock-bias": ("#777777", ">", (0, (2, 1))),
 }
 # For a user's schemes, in turn. The colours are from Tol's muted palette.
 _OWN_STYLES = [("#332288", "*", "--"), ("#999933", "X", "-."), ("#882255", "h", ":"), ("#44AA99", "<", "-")]

@@ -83,7 +83,8 @@ def emulate(
             "--scheme",
             metavar="NAME",
             help=f"One of {', '.join(SCHEMES)}, or your own as module:function. Repeat it to compare schemes on one "
-            "trace. By default spa-sm-opa, or under --ran ns3 joint beside stock, which is ns-3's own control.",
+            "trace. By default spa-sm-opa, or under --ran ns3 joint beside stock. The stock schemes are ns-3's own "
+            "control: plain, with frequency reuse, and with range extension.",
         ),
     ] = None,
     budget_ms: flags.BudgetMs = None,

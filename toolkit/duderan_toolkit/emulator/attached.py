@@ -8,14 +8,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from duderan import Allocation, Channel, InvalidInputError, Network, Scheme
+from duderan.model.evaluation import Latency
 from duderan_service.wire.reader import Names
 from duderan_toolkit.client import Client
-from duderan_toolkit.emulator.config import NS3, STOCK, Config
+from duderan_toolkit.emulator.config import NS3, Config
 from duderan_toolkit.emulator.holdings import as_allocation, decided
 from duderan_toolkit.emulator.loop import Answer, Outcome, Step, ask, charged_by, outcome_of, step_of
 from duderan_toolkit.emulator.ran import Ran, checked
 from duderan_toolkit.emulator.scoring import charged, delivered
+from duderan_toolkit.emulator.whole_run import WholeRun
 from duderan_toolkit.emulator.world import starting_point, with_settings
+from duderan_toolkit.ns3.rivals import RIVALS
 from duderan_toolkit.ns3.stack import Ns3Ran, Run
 from duderan_toolkit.plugins import imported
 
@@ -30,7 +33,7 @@ class Attached:
         if config.ran == NS3:
             start = start._replace(network=_without_channel(start.network, config))
         self._config, self._start = config, with_settings(start, config)
-        self._exits, self._rans = contextlib.ExitStack(), dict[str, Ran]()
+        self._exits, self._rans, self._sides = contextlib.ExitStack(), dict[str, Ran](), list[_Side]()
 
     def __enter__(self) -> "Attached":
         with contextlib.ExitStack() as exits:
@@ -47,7 +50,7 @@ class Attached:
 
     def steps(self, client: Client) -> Iterator[Step]:
         config, start = self._config, self._start
-        sides = [_Side(config, scheme, ran, start.names) for scheme, ran in self._rans.items()]
+        sides = self._sides = [_Side(config, scheme, ran, start.names) for scheme, ran in self._rans.items()]
         for number in range(config.steps):
             names = start.names._replace(snapshot=f"step-{number}")
             # No RAN runs while the controller decides, or it would take from the controller's budget.
@@ -58,12 +61,18 @@ class Attached:
             outcome_by_scheme = dict(zip(self._rans, outcomes, strict=True))
             yield step_of(config, number, frame, outcome_by_scheme, dict(zip(self._rans, answers, strict=True)), {})
 
+    def latencies_s(self) -> dict[str, Latency]:
+        """For each scheme, every device's latency at its rates over all the steps so far."""
+        return {scheme: side.whole_run.latency_s() for scheme, side in zip(self._rans, self._sides, strict=True)}
+
     def _new_ran(self, scheme: str) -> Ran:
         config, network = self._config, self._start.network
         if config.ran == NS3:
-            is_coupled = scheme in (STOCK, Scheme.CUDA) or (scheme == Scheme.JOINT and config.coupled)
             run = Run(config.period_s, config.seed, self._bounds_m, config.speed_mps, config.fading)
-            return Ns3Ran(network, run._replace(is_stock=scheme == STOCK, is_decoupled=not is_coupled))
+            if scheme in RIVALS:
+                return Ns3Ran(network, run._replace(is_stock=True, is_decoupled=False, plan=RIVALS[scheme]))
+            is_coupled = scheme == Scheme.CUDA or (scheme == Scheme.JOINT and config.coupled)
+            return Ns3Ran(network, run._replace(is_decoupled=not is_coupled))
         ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
         for method in ("report", "play"):
             if not callable(getattr(ran, method, None)):
@@ -86,6 +95,7 @@ class _Side:
         self._in_force: Allocation | None = None
         self._serving: Allocation | None = None
         self._is_charged = charged_by(None, names)
+        self.whole_run = WholeRun()
 
     def report(self, start: Network) -> Network:
         report = self._ran.report()
@@ -96,7 +106,7 @@ class _Side:
         return dataclasses.replace(report, current=None if self._config.afresh else self._in_force or report.current)
 
     def ask(self, client: Client, step: int, report: Network, names: Names) -> Answer:
-        return _NOT_ASKED if self._scheme == STOCK else ask(client, self._config, self._scheme, step, report, names)
+        return _NOT_ASKED if self._scheme in RIVALS else ask(client, self._config, self._scheme, step, report, names)
 
     def play(self, report: Network, answer: Answer) -> Outcome:
         fresh = None
@@ -110,4 +120,5 @@ class _Side:
         self._serving = serving
         shares_hz = None if self._in_force is None else self._in_force.cpu_hz
         realised = charged(report, delivered(report, delivery, self._config.period_s, shares_hz), self._is_charged)
+        self.whole_run.add(realised.latency_s)
         return outcome_of(answer, realised, report, handovers)

@@ -15,6 +15,7 @@ from duderan_service import limits
 from duderan_service.wire import snapshot as wire
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
+from duderan_toolkit.ns3.rivals import RIVALS, STOCK
 from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO, STACK_SETTING
 from duderan_toolkit.own_scheme import BUILT_IN, scheme_name
 from duderan_toolkit.plugins import is_import_name
@@ -39,8 +40,8 @@ REALISTIC = {
     "score_mean_rate": True,
 }
 
-BUILTIN, NS3, STOCK = "builtin", "ns3", "stock"
-SCHEMES = (*BUILT_IN, STOCK)
+BUILTIN, NS3 = "builtin", "ns3"
+SCHEMES = (*BUILT_IN, *RIVALS)
 
 # The defaults that differ on ns-3. A period must be long enough for a slow link to deliver several packets.
 _ON_NS3 = {"steps": 6, "period_s": 0.5, "fading": False, "lte": True, "schemes": [STOCK, "joint"]}
@@ -160,8 +161,9 @@ def layered(*layers: dict[str, Any]) -> Config:
 
 
 def _check_fits_ran(config: Config, given: dict[str, Any]) -> None:
-    if STOCK in config.schemes and config.ran != NS3:
-        raise InvalidInputError("schemes", f"{STOCK} is ns-3's own control, so it needs --ran {NS3}")
+    for scheme in config.schemes:
+        if scheme in RIVALS and config.ran != NS3:
+            raise InvalidInputError("schemes", f"{scheme} is ns-3's own control, so it needs --ran {NS3}")
     for name in () if config.ran == BUILTIN else _BUILTIN_KEYS[: -2 if config.ran == NS3 else None]:
         if name in given and getattr(config, name) != getattr(Config(), name):
             raise InvalidInputError(name, f"is a setting of the built-in RAN, which {config.ran} replaces")

@@ -16,6 +16,7 @@ from duderan.model.allocation import NO_STATION
 from duderan.scenarios.measurement import without_positions
 from duderan_toolkit.emulator.ran import Delivery
 from duderan_toolkit.ns3.build import failure, program
+from duderan_toolkit.ns3.rivals import CellPlan, bands
 from duderan_toolkit.ns3.settings import BLOCKS_PER_SUBCHANNEL, STACK_RADIO
 
 # Index k covers a dB from k - 141 dBm (TS 36.133, 9.1.4). Index 0 has no lower end, so it says nothing.
@@ -42,6 +43,7 @@ class Run(NamedTuple):
     has_fading: bool = False
     is_stock: bool = False  # ns-3 decides everything itself
     is_decoupled: bool = True
+    plan: CellPlan = CellPlan()  # if it is stock
 
 
 class Ns3Ran:
@@ -138,14 +140,16 @@ def _flaws(run: Run) -> Reports:
 def _setup(network: Network, run: Run) -> list[Any]:
     radio, stations, devices = network.radio, network.stations, network.devices
     station_m = _raised(stations.position_m, np.where(stations.is_macro, _MACRO_HEIGHT_M, _SMALL_HEIGHT_M))
-    station_rows = np.column_stack([station_m, stations.max_power_dbm]).tolist()
+    bias_db = np.where(stations.is_macro, 0, run.plan.small_bias_db)
+    levels = np.column_stack([station_m, stations.max_power_dbm, bias_db]).tolist()
+    station_rows = zip(stations.is_macro, levels, bands(stations, run.plan).tolist(), strict=True)
     device_m = _raised(devices.position_m, _DEVICE_HEIGHT_M)
     return [
         *(run.is_stock, run.is_decoupled, run.has_fading, run.seed),
         *(radio.carrier_hz, radio.noise_density_dbm_hz - _THERMAL_NOISE_DBM_HZ, run.speed_mps),
         *(run.bounds_m + np.array([[-1], [1]])).ravel().tolist(),  # a walk must start inside
-        *(_block_p0_dbm(network), radio.fpc_alpha, len(stations), len(devices)),
-        *(word for is_macro, row in zip(stations.is_macro, station_rows, strict=True) for word in (is_macro, *row)),
+        *(_block_p0_dbm(network, run), radio.fpc_alpha, len(stations), len(devices)),
+        *(word for is_macro, row, band in station_rows for word in (is_macro, *row, *band)),
         *np.column_stack([device_m, devices.min_power_dbm, devices.max_power_dbm]).ravel().tolist(),
     ]
 
@@ -155,8 +159,8 @@ def _raised(position_m: Floats | None, height_m: Floats | float) -> Floats:
     return np.column_stack([position_m[:, :2], np.where(position_m[:, 2] > 0, position_m[:, 2], height_m)])
 
 
-def _block_p0_dbm(network: Network) -> int:
-    return round(network.radio.fpc_p0_dbm - 10 * math.log10(BLOCKS_PER_SUBCHANNEL))
+def _block_p0_dbm(network: Network, run: Run) -> int:
+    return round(network.radio.fpc_p0_dbm + run.plan.extra_p0_db - 10 * math.log10(BLOCKS_PER_SUBCHANNEL))
 
 
 def _grants(allocation: Allocation) -> list[Any]:
@@ -185,7 +189,8 @@ def _check(network: Network, run: Run) -> None:
         raise InvalidInputError("period_s", "must be whole milliseconds, and at most 1000 s, under ns-3")
     if run.is_stock and radio.fpc_alpha not in _ALPHAS:
         raise InvalidInputError("radio.fpc_alpha", f"must be one of LTE's for stock: {', '.join(map(str, _ALPHAS))}")
-    if run.is_stock and not _LEAST_P0_DBM <= _block_p0_dbm(network) <= _MOST_P0_DBM:
-        raise InvalidInputError("radio.fpc_p0_dbm", "must be from -120 to 30 for stock")
+    if run.is_stock and not _LEAST_P0_DBM <= _block_p0_dbm(network, run) <= _MOST_P0_DBM:
+        least_dbm, most_dbm = -120 - run.plan.extra_p0_db, 30 - run.plan.extra_p0_db
+        raise InvalidInputError("radio.fpc_p0_dbm", f"must be from {least_dbm:g} to {most_dbm:g} for stock")
     if run.is_stock and not stations.cpu_hz.all():
         raise InvalidInputError("base_stations.cpu_hz", "must not be 0 for stock, which attaches by signal alone")

@@ -1,4 +1,4 @@
-// Every attribute of ns-3's LTE that differs from its default, and why. Only power control depends on the scheme.
+// Every attribute of ns-3's LTE that differs from its default, and why.
 #pragma once
 
 #include "setup.h"
@@ -29,7 +29,7 @@ inline void SetDefaults(const Setup& setup) {
     // Sounding signals do not meet the interference that data does.
     set("FfMacScheduler::UlCqiFilter", "PUSCH_UL_CQI");
     // An uplink at CQI 0 is not scheduled, and so not measured again, until its CQI expires: by default for a second.
-    set("PfFfMacScheduler::CqiTimerThreshold", "11");
+    set("PfFfMacScheduler::CqiTimerThreshold", std::to_string(kCqiLifetimeMs));
     set("LteUePhy::DownlinkCqiPeriodicity", "9ms");  // each report takes long to work out
 
     // Only the radio may lose or delay a task's packets.

@@ -4,6 +4,7 @@
 #include "air.h"
 #include "propagation.h"
 #include "steering.h"
+#include "stock.h"
 #include "transfers.h"
 
 #include "ns3/constant-position-mobility-model.h"
@@ -16,6 +17,7 @@
 #include "ns3/point-to-point-helper.h"
 #include "ns3/random-walk-2d-mobility-model.h"
 #include "ns3/string.h"
+#include "ns3/uinteger.h"
 
 #include <algorithm>
 #include <deque>
@@ -36,8 +38,9 @@ class Ran {
         using namespace ns3;
         m_lte->SetEpcHelper(m_epc);
         m_lte->SetPathlossModelType(Lossless::GetTypeId());
-        m_lte->SetSchedulerType(setup.is_stock ? "ns3::PfFfMacScheduler" : SlicedScheduler::GetTypeId().GetName());
-        m_lte->SetHandoverAlgorithmType(setup.is_stock ? "ns3::A3RsrpHandoverAlgorithm" : "ns3::NoOpHandoverAlgorithm");
+        m_lte->SetSchedulerType((setup.is_stock ? StockScheduler::GetTypeId() : SlicedScheduler::GetTypeId()).GetName());
+        const bool has_a3 = setup.is_stock && !setup.IsBiased();
+        m_lte->SetHandoverAlgorithmType(has_a3 ? "ns3::A3RsrpHandoverAlgorithm" : "ns3::NoOpHandoverAlgorithm");
         AddServerHost();
         Propagation::Places station_places, device_places;
         for (const auto& station : setup.stations) station_places.push_back(Standing(station.position_m));
@@ -138,7 +141,19 @@ class Ran {
 
     void AddStation(ns3::Ptr<ns3::Node> node) {
         using namespace ns3;
-        Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(m_setup.stations[stations.size()].power_dbm));
+        const StationSetup& own = m_setup.stations[stations.size()];
+        Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(own.power_dbm));
+        const int lifetime_ms = StockScheduler::CqiLifetimeMs(m_setup.devices.size(), own.blocks);
+        if (m_setup.is_stock) m_lte->SetSchedulerAttribute("CqiTimerThreshold", UintegerValue(lifetime_ms));
+        if (own.blocks < kResourceBlocks) {
+            m_lte->SetFfrAlgorithmType("ns3::LteFrHardAlgorithm");
+            for (const std::string direction : {"Ul", "Dl"}) {
+                m_lte->SetFfrAlgorithmAttribute(direction + "SubBandOffset", UintegerValue(own.first_block));
+                m_lte->SetFfrAlgorithmAttribute(direction + "SubBandwidth", UintegerValue(own.blocks));
+            }
+        } else {
+            m_lte->SetFfrAlgorithmType("ns3::LteFrNoOpAlgorithm");
+        }
         const auto station = DynamicCast<LteEnbNetDevice>(m_lte->InstallEnbDevice(node).Get(0));
         // Every 120 ms, event A4 gives the serving cell and up to eight neighbours. Without any, only A1 fires.
         LteRrcSap::ReportConfigEutra reports;
@@ -182,13 +197,13 @@ class Ran {
         if (is_only_uplink) ue->GetPhy()->SetAttribute("DownlinkCqiPeriodicity", TimeValue(Hours(1)));
         air->listeners[PeekPointer(ue->GetPhy()->GetDlSpectrumPhy())] = {
             [rrc = ue->GetRrc()] { return rrc->GetCellId(); }, is_only_uplink};
-        m_lte->Attach(ue, stations[Strongest(device)]);
+        m_lte->Attach(ue, stations[FirstStation(device)]);
         return ue;
     }
 
-    size_t Strongest(size_t device) const {
+    size_t FirstStation(size_t device) const {
         const auto arriving_dbm = [&](size_t at) {
-            return m_setup.stations[at].power_dbm + m_propagation->GainDb(device, at);
+            return m_setup.stations[at].power_dbm + m_propagation->GainDb(device, at) + m_setup.stations[at].bias_db;
         };
         return std::ranges::max(std::views::iota(size_t{0}, stations.size()), {}, arriving_dbm);
     }
@@ -201,6 +216,16 @@ class Ran {
         heard = {{cell_id - 1, results.measResultPCell.rsrpResult}};
         for (const auto& neighbour : results.measResultListEutra)
             heard[neighbour.physCellId - 1] = neighbour.rsrpResult;
+        if (m_setup.IsBiased()) FollowBias(*m_reporters[imsi], cell_id - 1);
+    }
+
+    // Event A3 with an offset for each cell, which ns-3's UEs leave out of theirs.
+    void FollowBias(const Device& device, int serving) {
+        const auto biased_db = [&](int at) { return device.rsrp_index.at(at) + m_setup.stations[at].bias_db; };
+        const int best = std::ranges::max(std::views::keys(device.rsrp_index), {}, biased_db);
+        const Ue& ue = device.dl_ue;
+        if (biased_db(best) > biased_db(serving) && StationOf(ue) == serving && IsSettled(stations, ue))
+            stations[serving]->GetRrc()->SendHandoverRequest(ue->GetRrc()->GetRnti(), best + 1);
     }
 
     static void Start(const Ue& ue, Transfer& transfer) {

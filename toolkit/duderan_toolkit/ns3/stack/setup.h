@@ -4,17 +4,22 @@
 #include "ns3/abort.h"
 #include "ns3/vector.h"
 
+#include <algorithm>
 #include <istream>
 #include <string>
 #include <vector>
 
 constexpr int kResourceBlocks = 100, kBlocksPerSubchannel = 4, kSubchannels = kResourceBlocks / kBlocksPerSubchannel;
 constexpr int kNoStation = -1;
+constexpr int kCqiLifetimeMs = 11;
 
 struct StationSetup {
     bool is_macro;
     ns3::Vector position_m;
     double power_dbm;
+    // Only for ns-3's own control.
+    double bias_db;
+    int first_block, blocks;
 };
 
 struct DeviceSetup {
@@ -31,6 +36,10 @@ struct Setup {
     double alpha;
     std::vector<StationSetup> stations;
     std::vector<DeviceSetup> devices;
+
+    bool IsBiased() const {
+        return std::ranges::any_of(stations, [](const StationSetup& each) { return each.bias_db != 0; });
+    }
 };
 
 // One direction of a device. Bit n of `subchannels` is subchannel n, as in a downlink DCI.
@@ -50,7 +59,8 @@ inline Setup ReadSetup(std::istream& in) {
     in >> stations >> devices;
     setup.stations.resize(stations);
     setup.devices.resize(devices);
-    for (auto& [is_macro, at, power_dbm] : setup.stations) in >> is_macro >> at.x >> at.y >> at.z >> power_dbm;
+    for (auto& [is_macro, at, power_dbm, bias_db, first_block, blocks] : setup.stations)
+        in >> is_macro >> at.x >> at.y >> at.z >> power_dbm >> bias_db >> first_block >> blocks;
     for (auto& [at, min_dbm, max_dbm] : setup.devices) in >> at.x >> at.y >> at.z >> min_dbm >> max_dbm;
     NS_ABORT_MSG_IF(!in, "the network's description is cut short");
     return setup;
