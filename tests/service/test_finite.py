@@ -90,8 +90,8 @@ def extreme_snapshot(rng):
         return {"id": index, "task": task, "links": list(map(link, range(stations))), "current": current} | own
 
     subchannels, stations, share = rng.randint(1, 4), rng.randint(1, 3), rng.choice([0.1, 0.3, 0.6])
-    radio = {"subchannels": subchannels, "max_subchannels": subchannels}
-    radio |= some(0.5, link_adaptation=["worst_subchannel"])
+    radio = {"subchannels": subchannels}
+    radio |= some(0.5, max_subchannels=[subchannels], link_adaptation=["worst_subchannel"])
     radio |= some(share, subchannel_bandwidth_hz=[1, 1e11], noise_density_dbm_hz=[-250, -30], min_snr_db=[-200])
     radio |= some(share, snr_gap_db=[40], bandwidth_efficiency=[0.01], max_spectral_efficiency=[0.01, 11, 100])
     reports = some(0.4, error_db=[0, 30], fading=["none"], fading_correlation=[0, 0.5], unreported_cells=["silent"])

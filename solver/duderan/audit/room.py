@@ -33,7 +33,7 @@ class Room:
         return admit(self._problem, np.flatnonzero(devices), *self._held, True)
 
     def is_owed(self, fitting: Bools) -> Bools:
-        """An allocation that decouples nobody may come from a RAN that cannot, so it owes only a place at one station."""
+        """One that decouples nobody may come from a RAN that cannot, so it owes only a place at one station."""
         if self._can_decouple:
             return fitting
         owed = fitting.copy()

@@ -13,7 +13,11 @@ from duderan.problem.slots import Slots, grants_in
 
 
 def holds_several(network: Network) -> bool:
-    return network.current is not None and (network.current._has_several("ul") or network.current._has_several("dl"))
+    """Whether any device does, in a network that allows it."""
+    current = network.current
+    if current is None or not (current._has_several("ul") or current._has_several("dl")):
+        return False
+    return bool(network.devices.most_subchannels(network.radio).max(initial=1) > 1)
 
 
 def widened(network: Network, problem: Problem, plan: Plan, *, only_locks: bool) -> Schedule:

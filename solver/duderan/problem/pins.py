@@ -4,7 +4,7 @@ import numpy as np
 
 from duderan.arrays import Bools, Ints
 from duderan.model.network import Network
-from duderan.objective.usable import is_usable
+from duderan.objective.usable import is_loud_enough, is_usable
 from duderan.problem.links import NOBODY, Links, Problem
 from duderan.problem.plan import Plan
 from duderan.problem.running import held_station, knows_only_station
@@ -12,7 +12,9 @@ from duderan.problem.running import held_station, knows_only_station
 
 def usable_links(links: Links) -> Bools:
     """L + 1: whether any of its subchannels is."""
-    usable: Bools = is_usable(links, np.arange(len(links.gain)), links.gain.argmax(axis=1))
+    usable: Bools = (
+        is_loud_enough(links.gain.max(axis=1) * links.full_power_w, links.air.min_signal_w) & links.is_allowed
+    )
     return usable
 
 
