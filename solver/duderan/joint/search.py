@@ -60,7 +60,7 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
         ):
             best = min([*with_proven_powers(network, opening.problem, best.plan.schedule()), best], key=opening.rank)
     best = min(best, fallback, key=opening.rank)
-    best = with_waiting(opening, options, without_starved(opening, options, best) if rounds else best)
+    best = with_waiting(opening, options, without_starved(opening, options, best) if rounds and is_general else best)
     stages = (*paper.stages, Stage("search", best.outcome.sum_latency_s, watch.lap_ms()))
     steps = int(min(rounds * STEPS_PER_ROUND, math.inf if options.max_steps is None else options.max_steps))
     return Searched(best, stages, stop_reason, steps)
