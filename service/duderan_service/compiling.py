@@ -6,8 +6,7 @@ import logging
 from asyncio.subprocess import DEVNULL, PIPE
 
 from duderan.cores import available_cores
-from duderan.loading.parts import load_general_search, load_search
-from duderan.loading.warm import command_for, compiled_kernels
+from duderan.loading.warm import SEARCHES, command_for, compiled_kernels
 
 _log = logging.getLogger(__name__)
 
@@ -21,7 +20,7 @@ async def compile_search(paper_is_ready: asyncio.Event) -> None:
     try:
         if available_cores() <= _CORES_FOR_THE_PAPER:
             await paper_is_ready.wait()
-        await asyncio.gather(_run(command_for(load_search)), _run(command_for(load_general_search)))
+        await asyncio.gather(*(_run(command_for(part)) for part in SEARCHES))
     finally:
         progress.cancel()
 

@@ -13,15 +13,16 @@ from duderan.errors import DuderanError, InvalidInputError, SolverError
 from duderan.loading.warm import warm_up
 from duderan.model.allocation import Allocation, Handover
 from duderan.model.channel import Channel
-from duderan.model.evaluation import Evaluation, UnservedReason
+from duderan.model.evaluation import Evaluation, Load, UnservedReason
 from duderan.model.network import Network
-from duderan.model.nodes import Devices, Stations
+from duderan.model.nodes import Devices, Servers, Stations
 from duderan.model.parameters import Matching, Radio, Reports
 from duderan.model.solution import Notice, Scheme, Solution, StopReason
 from duderan.plausibility import InputWarning
 from duderan.power.allocator import PowerMethod
 from duderan.scenarios.generator import Scenario
 from duderan.schemes import solve
+from duderan.traffic.simulation.run import Simulation, simulate
 
 __version__ = "1.0.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "Handover",
     "InputWarning",
     "InvalidInputError",
+    "Load",
     "Matching",
     "Network",
     "Notice",
@@ -44,6 +46,8 @@ __all__ = [
     "Rule",
     "Scenario",
     "Scheme",
+    "Servers",
+    "Simulation",
     "Solution",
     "SolverError",
     "Stations",
@@ -51,6 +55,7 @@ __all__ = [
     "UnservedReason",
     "Violation",
     "evaluate",
+    "simulate",
     "solve",
     "warm_up",
 ]

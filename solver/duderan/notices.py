@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from duderan.joint.budget import SearchOptions
+from duderan.model.evaluation import Evaluation, Load
 from duderan.model.network import Network
 from duderan.model.solution import Notice, Scheme, Solution, StopReason
 from duderan.power.allocator import PowerMethod
 
 # Steps for each device. On generated networks, a longer search then gains only a few percent, and few deadlines.
 _ENOUGH_STEPS, _ENOUGH_STEPS_FOR_DEADLINES = 100, 1000
+_RESOURCE_NAMES = {"ul": "uplink", "dl": "downlink", "cpu": "CPU"}
 
 
 def find_notices(
@@ -19,17 +21,41 @@ def find_notices(
 ) -> tuple[Notice, ...]:
     scheme = solution.scheme
     ignored = [] if scheme is Scheme.JOINT else [*_options_of_joint(network, solution, options), *_fields(network)]
+    obeyed = {"max_subchannels"} if scheme is Scheme.STRONGEST or network.control == "cells" else set()
+    if network.control != "grants":
+        obeyed |= {"locked", "coupled"} if scheme is Scheme.STRONGEST else {"locked"}
+    ignored = [(name, what) for name, what in ignored if name not in obeyed]
     found = [Notice("ignored", name, f"{scheme} ignores {what}; joint obeys it") for name, what in ignored]
     if power_method is PowerMethod.PAPER and scheme is not Scheme.SPA_SM_OPA:
         found.append(Notice("ignored", "power_method", f"{scheme} ignores power_method; spa-sm-opa obeys it"))
     if scheme is Scheme.JOINT and options.coupled and (decoupled := np.count_nonzero(solution.allocation.decoupled)):
         found.append(Notice("overruled", "coupled", f"locks on two stations keep {_devices(decoupled)} decoupled"))
-    if len(network.devices) and len(network.stations) and not np.count_nonzero(network.stations.cpu_hz):
+    has_server = network.servers is not None or np.count_nonzero(network.stations.cpu_hz)
+    if len(network.devices) and len(network.stations) and not has_server:
         found.append(Notice("no_server", "cpu_hz", "every station's cpu_hz is 0, so no task can be offloaded"))
     if (shortfall := _shortfall(network, solution)) is not None:
         name = _binding_limit(scheme, options)
         found.append(Notice("more_time", name, f"the budget left {scheme} {shortfall}; raise {name}"))
-    return tuple(found)
+    return (*found, *overload_notices(network, solution.evaluation))
+
+
+def overload_notices(network: Network, evaluation: Evaluation) -> tuple[Notice, ...]:
+    """One, if any device is unstable. It names the most loaded resource."""
+    if not evaluation.bottlenecks:
+        return ()
+    node, resource, offered = max(evaluation.loads, key=lambda load: load.offered, default=Load(0, "cpu", 0.0))
+    cause = "their own CPUs are too slow"
+    if offered >= 1:
+        nodes, stations = network.stations if node < len(network.stations) else network.servers, len(network.stations)
+        assert nodes is not None
+        default = f"bs{node}" if node < stations else f"server{node - stations}"
+        name = default if nodes.ids is None else nodes.ids[node if node < stations else node - stations]
+        cause = (
+            f"the bottleneck is the {_RESOURCE_NAMES[resource]} of {name}, offered {offered:.2f} times what it can do"
+        )
+    return (
+        Notice("unstable", "rate_hz", f"the queues of {_devices(len(evaluation.bottlenecks))} cannot keep up: {cause}"),
+    )
 
 
 def _options_of_joint(network: Network, solution: Solution, options: SearchOptions) -> Iterator[tuple[str, str]]:
@@ -71,6 +97,7 @@ def _shortfall(network: Network, solution: Solution) -> str | None:
     steps = solution.steps / max(len(devices) - len(evaluation.unserved), 1)
     # No search keeps a deadline that is too short even for the fastest CPU alone.
     fastest_hz = np.fmax(devices.local_cpu_hz, max(network.stations.cpu_hz.max(), 1.0))
+    fastest_hz = fastest_hz if network.servers is None else np.fmax(fastest_hz, network.servers.cpu_hz.max())
     late = (evaluation.late & (devices.cpu_cycles / fastest_hz < devices.deadline_s)).any()
     if steps >= (_ENOUGH_STEPS_FOR_DEADLINES if late else _ENOUGH_STEPS):
         return None

@@ -1,27 +1,33 @@
-"""The library's front door: one call for all six schemes."""
+"""The library's front door: one call for every scheme."""
 
 import dataclasses
 from enum import StrEnum
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from duderan.admission.servers import with_missing_servers
+from duderan.admission.servers import with_missing_servers, with_servers_out_of_reach
+from duderan.arrays import Bools
 from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
 from duderan.joint.budget import SearchOptions
 from duderan.joint.rules import is_general
 from duderan.joint.search import search
 from duderan.joint.start import Opening
-from duderan.loading.parts import load_kernels
+from duderan.loading.parts import load_kernels, load_traffic
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
-from duderan.model.solution import Scheme, Solution, StopReason, Stopwatch
+from duderan.model.solution import Scheme, Solution, Stage, StopReason, Stopwatch
 from duderan.notices import find_notices
 from duderan.objective.latency import Outcome
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
+from duderan.paper.strongest import dealt_out
 from duderan.plausibility import find_warnings
 from duderan.power.allocator import PowerMethod
 from duderan.problem.links import NOBODY
+from duderan.traffic.granted import as_granted, score_granted
+from duderan.traffic.judge import Judge, needs_queues
+from duderan.traffic.search.pipeline import search_layouts
+from duderan.traffic.starts import Starts
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
@@ -43,7 +49,7 @@ def solve(
     period_ms: float | None = None,
     coupled: bool = False,
 ) -> Solution:
-    """Decide every device's stations, subchannels and power.
+    """Decide every device's stations, subchannels, power and server, as far as `network.control` allows.
 
     `power_method` chooses how `spa-sm-opa` finds its powers. The remaining options steer `joint`, which stops
     at `budget_ms` for the whole solve or after `max_steps`, whichever comes first; with neither, at 10 ms. With
@@ -58,33 +64,25 @@ def solve(
     options, checking = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms, coupled), Stopwatch()
     warnings = find_warnings(network, strict=strict)
     end_ms = options.end_ms(scheme, checking.elapsed_ms())
-    general = scheme is Scheme.JOINT and is_general(network, coupled=options.coupled)
-    load_kernels(scheme, network.reports is not None, general)
+    shares_bands = network.control != "grants" and scheme in (Scheme.JOINT, Scheme.STRONGEST)
+    general = scheme is Scheme.JOINT and not shares_bands and is_general(network, coupled=options.coupled)
+    if needs_queues(network):
+        load_traffic(network.reports is not None, shares_bands and scheme is Scheme.JOINT)
+    if not shares_bands:
+        load_kernels(scheme, network.reports is not None, general)
     watch = Stopwatch()
-    is_timed = len(network.channel.device) > _UNTIMED_LINKS or (scheme, power_method) == _SLOW_AT_ANY_SIZE
-    deadline = watch.deadline(end_ms) if is_timed else NEVER
-    if scheme is Scheme.JOINT:
-        opening = Opening(network, options, watch, deadline)
-        association = opening.association
-        (plan, outcome, power_gap), stages, stop_reason, steps = search(opening, options, general, end_ms, watch)
+    if shares_bands:
+        decided = _share_bands(network, scheme, options, end_ms, watch)
+    elif needs_queues(network):
+        decided = _grant_under_traffic(Judge(network), scheme, power_method, options, general, end_ms, watch)
     else:
-        association = Association(network, deadline)
-        result, steps = run_paper_scheme(association, scheme, power_method, watch, deadline), 0
-        plan, outcome, power_gap, stages = result.plan, result.outcome, result.power_gap, result.stages
-        stop_reason = StopReason.PIPELINE_OVER_BUDGET if result.is_cut_short else StopReason.CONVERGED
-    allocation = plan.allocation(network.devices, outcome)
-    handovers = () if network.current is None else allocation.list_handovers(network.current)
-    is_coupled = scheme is Scheme.JOINT and options.coupled
-    unserved = with_missing_servers(network, association.problem, _unserved(association, outcome), coupled=is_coupled)
+        decided = _grant(network, scheme, power_method, options, general, end_ms, watch)
+    handovers = () if network.current is None else decided.evaluation.allocation.list_handovers(network.current)
     solution = Solution(
         scheme=scheme,
-        evaluation=Evaluation(allocation, unserved, outcome),
+        **decided._asdict(),
         handovers=len(handovers),
         handover_cost_s=float(len(handovers) * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
-        stop_reason=stop_reason,
-        power_gap=power_gap,
-        stages=stages,
-        steps=steps,
         elapsed_ms=watch.elapsed_ms(),
         warnings=warnings,
         handover_list=handovers,
@@ -92,9 +90,82 @@ def solve(
     return dataclasses.replace(solution, notices=find_notices(network, solution, options, power_method))
 
 
-def _unserved(association: Association, outcome: Outcome) -> dict[int, UnservedReason]:
+class _Decided(NamedTuple):
+    evaluation: Evaluation
+    stages: tuple[Stage, ...]
+    stop_reason: StopReason
+    steps: int
+    power_gap: float | None = None
+
+
+def _grant(
+    network: Network,
+    scheme: Scheme,
+    power_method: PowerMethod,
+    options: SearchOptions,
+    general: bool,
+    end_ms: float,
+    watch: Stopwatch,
+) -> _Decided:
+    is_timed = len(network.channel.device) > _UNTIMED_LINKS or (scheme, power_method) == _SLOW_AT_ANY_SIZE
+    deadline = watch.deadline(end_ms) if is_timed else NEVER
+    if scheme is Scheme.JOINT:
+        opening = Opening(network, options, watch, deadline)
+        association = opening.association
+        (plan, outcome, power_gap), stages, stop_reason, steps = search(opening, options, general, end_ms, watch)
+    else:
+        association, paper_scheme = (
+            Association(network, deadline),
+            Scheme.CUDA if scheme is Scheme.STRONGEST else scheme,
+        )
+        result, steps = run_paper_scheme(association, paper_scheme, power_method, watch, deadline), 0
+        plan, outcome, power_gap, stages = result.plan, result.outcome, result.power_gap, result.stages
+        stop_reason = StopReason.PIPELINE_OVER_BUDGET if result.is_cut_short else StopReason.CONVERGED
+        if scheme is Scheme.STRONGEST:
+            plan = dealt_out(association.problem, result.plan, network.devices.most_subchannels(network.radio))
+            outcome = plan.outcome(association.problem)
+            stages = (Stage("strongest", outcome.sum_latency_s, watch.elapsed_ms()),)
+    is_coupled, unserved = scheme is Scheme.JOINT and options.coupled, _unserved(association.covered, outcome)
+    unserved = with_missing_servers(network, association.problem, unserved, coupled=is_coupled)
+    evaluation = Evaluation(plan.allocation(network.devices, outcome), unserved, outcome)
+    return _Decided(evaluation, stages, stop_reason, steps, power_gap)
+
+
+def _grant_under_traffic(
+    judge: Judge,
+    scheme: Scheme,
+    power_method: PowerMethod,
+    options: SearchOptions,
+    general: bool,
+    end_ms: float,
+    watch: Stopwatch,
+) -> _Decided:
+    """The stages' latencies are those of links that are always busy, by which the scheme chose."""
+    end_ms -= watch.elapsed_ms()  # scoring takes about as long as preparing for it did
+    granted = _grant(as_granted(judge.network), scheme, power_method, options, general, end_ms, watch)
+    layout, outcome = score_granted(judge, granted.evaluation.allocation)
+    unserved = {
+        each: granted.evaluation.unserved.get(each, UnservedReason.NO_SERVER) for each in judge.unserved(outcome)
+    }
+    stages = *granted.stages, Stage("queues", outcome.sum_latency_s, watch.lap_ms())
+    return _Decided(Evaluation(layout.allocation(), unserved, outcome), stages, granted.stop_reason, granted.steps)
+
+
+def _share_bands(network: Network, scheme: Scheme, options: SearchOptions, end_ms: float, watch: Stopwatch) -> _Decided:
+    judge = Judge(network)
+    starts = Starts(network, judge.scene, coupled=options.coupled)
+    if scheme is Scheme.JOINT:
+        (layout, outcome), stages, stop_reason, steps = search_layouts(judge, starts, options, end_ms, watch)
+    else:
+        (layout, outcome), stop_reason, steps = judge.score(starts.strongest()), StopReason.CONVERGED, 0
+        stages = (Stage("strongest", outcome.sum_latency_s, watch.lap_ms()),)
+    unserved = with_servers_out_of_reach(network, _unserved(starts.covered, outcome), coupled=options.coupled)
+    return _Decided(Evaluation(layout.allocation(), unserved, outcome), stages, stop_reason, steps)
+
+
+def _unserved(covered: Bools, outcome: Outcome) -> dict[int, UnservedReason]:
     return {
-        device: UnservedReason.NO_CAPACITY if association.covered[device] else UnservedReason.NO_COVERAGE
+        device: UnservedReason.NO_CAPACITY if covered[device] else UnservedReason.NO_COVERAGE
         for device in ((outcome.station[0] == NOBODY) > outcome.is_local).nonzero()[0].tolist()
     }
 

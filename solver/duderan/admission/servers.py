@@ -5,7 +5,7 @@ import numpy as np
 from duderan.arrays import Bools
 from duderan.model.evaluation import UnservedReason
 from duderan.model.network import Network
-from duderan.problem.build import allowed_links
+from duderan.problem.build import allowed_links, build_problem
 from duderan.problem.links import Problem
 from duderan.problem.pins import usable_links
 
@@ -29,3 +29,14 @@ def with_missing_servers(
         device: UnservedReason.NO_SERVER if reason is UnservedReason.NO_COVERAGE and lacks_server[device] else reason
         for device, reason in unserved.items()
     }
+
+
+def with_servers_out_of_reach(
+    network: Network, unserved: dict[int, UnservedReason], *, coupled: bool = False
+) -> dict[int, UnservedReason]:
+    """The same under `bands` and `cells`. The problem is built only if a server may be what is missing."""
+    has_server = network.stations.cpu_hz > 0
+    is_in_reach = network.servers is not None or has_server.all() or (network.placement == "any" and has_server.any())
+    if is_in_reach or UnservedReason.NO_COVERAGE not in unserved.values():
+        return unserved
+    return with_missing_servers(network, build_problem(network), unserved, coupled=coupled)

@@ -9,6 +9,7 @@ from duderan.audit import rules
 from duderan.audit.claims import Claims
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
+from duderan.model.violation import Violation
 from duderan.problem.links import Problem
 from duderan.problem.schedule import Schedule
 from duderan.units import watts_from_dbm
@@ -26,12 +27,13 @@ class Given:
         self.schedule = Schedule(ul.grants(self.is_scored, power_w), dl.grants(self.is_scored, dl.default_power_w()))
         self.outcome = self.schedule.outcome(problem, allocation.cpu_hz)
 
-    def violations(self, needs_slot: Bools) -> Iterator[rules.Violation]:
+    def violations(self, needs_slot: Bools) -> Iterator[Violation]:
         """`needs_slot` marks the devices for which having no slot at all is one."""
         network, (ul, dl) = self._network, self._claims
         for claims, opposite in ((ul, dl), (dl, ul)):
             yield from rules.station_violations(network, claims, needs_slot | ~opposite.is_missing)
             yield from rules.slot_violations(network, claims)
             yield from rules.limit_violations(network, claims)
+        yield from rules.server_violations(self._allocation)
         yield from rules.power_violations(network, self._allocation)
         yield from rules.share_violations(network, self.outcome.station[0], self.outcome.cpu_hz)

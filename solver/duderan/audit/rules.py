@@ -1,42 +1,19 @@
-"""The rules that an allocation can break. A device breaks each at most once in a direction."""
+"""Finding the rules that an allocation breaks. A device breaks each at most once in a direction."""
 
 from collections.abc import Iterator
-from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.audit.claims import Claims
-from duderan.model.allocation import NO_STATION, Allocation, DirectionName
+from duderan.model.allocation import NO_STATION, Allocation
 from duderan.model.network import Network
 from duderan.model.ranges import exact
+from duderan.model.violation import Rule, Violation
 from duderan.objective.usable import is_loud_enough
 from duderan.units import db_from_ratio
 
 _POWER_TOLERANCE_DB = _SHARE_TOLERANCE = 1e-6
-
-
-class Rule(StrEnum):
-    UNASSIGNED = "unassigned"
-    UNKNOWN_STATION = "unknown_station"
-    SUBCHANNEL_OUT_OF_RANGE = "subchannel_out_of_range"
-    UNUSABLE_SLOT = "unusable_slot"
-    SLOT_COLLISION = "slot_collision"
-    MAX_DEVICES = "max_devices"
-    POWER_OUT_OF_RANGE = "power_out_of_range"
-    MAX_SUBCHANNELS = "max_subchannels"
-    NOT_CONTIGUOUS = "not_contiguous"
-    FORBIDDEN_STATION = "forbidden_station"
-    NO_SERVER = "no_server"
-    SERVER_OVERBOOKED = "server_overbooked"
-
-
-class Violation(NamedTuple):
-    rule: Rule
-    device: int
-    direction: DirectionName
-    detail: str
 
 
 def lacks_server(network: Network, uplinks: Claims) -> Bools:
@@ -98,6 +75,12 @@ def power_violations(network: Network, allocation: Allocation) -> Iterator[Viola
     for device in np.flatnonzero(outside & (allocation.ul_station != NO_STATION)).tolist():
         detail = f"{exact(power_dbm[device])} dBm is outside {exact(low_dbm[device])} to {exact(high_dbm[device])} dBm"
         yield Violation(Rule.POWER_OUT_OF_RANGE, device, "ul", detail)
+
+
+def server_violations(allocation: Allocation) -> Iterator[Violation]:
+    server, station = allocation.server, allocation.ul_station
+    for device in () if server is None else np.flatnonzero((server != NO_STATION) & (server != station)).tolist():
+        yield Violation(Rule.PLACEMENT, device, "ul", "names a server that is not its uplink station's, under grants")
 
 
 def share_violations(network: Network, server: Ints, cpu_hz: Floats) -> Iterator[Violation]:

@@ -7,23 +7,26 @@ import numpy as np
 from duderan.admission.feasibility import find_covered
 from duderan.admission.servers import with_missing_servers
 from duderan.arrays import Bools
-from duderan.audit import rules
 from duderan.audit.given import Given
 from duderan.audit.room import Room
+from duderan.audit.shared import audit_shared
 from duderan.model.allocation import NO_STATION, Allocation
 from duderan.model.array_input import check_shape
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
 from duderan.model.ranges import check_type
+from duderan.model.violation import Violation
 from duderan.plausibility import InputWarning, find_warnings
 from duderan.problem.build import build_problem
 from duderan.problem.links import Problem
+from duderan.traffic.granted import score_granted
+from duderan.traffic.judge import Judge
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
     evaluation: Evaluation
-    violations: tuple[rules.Violation, ...]
+    violations: tuple[Violation, ...]
     warnings: tuple[InputWarning, ...] = ()
 
 
@@ -41,6 +44,8 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
         allocation = network.current if network.current is not None else Allocation(*np.full((4, count), NO_STATION))
     check_type("allocation", allocation, Allocation)
     check_shape("allocation", (len(allocation),), (count,))
+    if network.control != "grants":
+        return Audit(*audit_shared(network, allocation), warnings)
     problem = build_problem(network)
     given = Given(network, problem, allocation)
     as_scored = given.schedule.allocation(network.devices, given.outcome)
@@ -48,7 +53,10 @@ def evaluate(network: Network, allocation: Allocation | None = None, *, strict: 
     unserved, is_owed_room = _reasons(network, problem, as_scored, ~given.is_scored & ~given.outcome.is_local)
     unserved = with_missing_servers(network, problem, unserved)
     violations = sorted(given.violations(is_owed_room), key=lambda violation: violation.device)
-    return Audit(Evaluation(as_scored, unserved, given.outcome), tuple(violations), warnings)
+    if not network.devices._have_rates:
+        return Audit(Evaluation(as_scored, unserved, given.outcome), tuple(violations), warnings)
+    layout, outcome = score_granted(Judge(network), as_scored)
+    return Audit(Evaluation(layout.allocation(), unserved, outcome), tuple(violations), warnings)
 
 
 def _reasons(

@@ -1,7 +1,8 @@
 """Where compiled kernels are kept on disk.
 
 Numba's own cache misses edits to a callee in another file, and raises if it cannot write or meets a damaged file.
-This one is keyed by all of the compiled source, falls back through several folders, and compiles what it cannot read.
+This one keys a kernel by all the source that its file imports, falls back through several folders, and compiles what
+it cannot read.
 """
 
 import contextlib
@@ -12,10 +13,10 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numba
 from llvmlite import binding
@@ -23,7 +24,7 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from duderan\.([\w.]+) import (\w*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (duderan\.[\w.]+) import (.*)", re.MULTILINE)
 _FOLDERS = "kernels-" + "[0-9a-f]" * 16
 _OWNER = "install"  # a file that holds the path of the source that a folder was made from
 
@@ -60,16 +61,20 @@ class Locator:
         return str(cache_folder())
 
     def get_source_stamp(self) -> str:
-        return _fingerprint()
+        return _stamp(self._module)
 
     def get_disambiguator(self) -> str:
-        return f"{self._module}-{_target()}"
+        return _disambiguator(self._module)
 
 
 def is_cached(function: Callable[..., object]) -> bool:
     """Whether a kernel is on disk for this machine, without the time that loading it takes."""
     folder = cache_folder()
-    return folder is not None and any(folder.glob(f"*.{function.__name__}-{function.__module__}-{_target()}.*.nbc"))
+    return folder is not None and any(folder.glob(f"*.{function.__name__}-{_disambiguator(function.__module__)}.*.nbc"))
+
+
+def _disambiguator(module: str) -> str:
+    return f"{module}-{_stamp(module)}-{_target()}"
 
 
 @functools.cache
@@ -91,7 +96,8 @@ def cache_folder() -> Path | None:
         except OSError:
             read_only.append(folder)
             continue
-        for source in read_only:
+        # After an edit, the kernels that it did not touch are taken over from the folders of other sources.
+        for source in (*read_only, *(root.glob(_FOLDERS) if _owner(folder) is None else ())):
             _copy_missing(source, folder)
         _prune_beside(folder)
         return folder
@@ -100,16 +106,49 @@ def cache_folder() -> Path | None:
 
 @functools.cache
 def _fingerprint() -> str:
-    """Of every file with compiled code, and of all that those import, since constants are compiled in."""
-    sources = {path: path.read_bytes() for path in _PACKAGE.rglob("*.py")}
-    compiled = [path for path, source in sources.items() if b"from duderan.compiler.jit import" in source]
-    for path in compiled:  # the list grows as it is walked
-        for module, first_name in _IMPORT.findall(sources[path]):
-            folder = _PACKAGE.joinpath(*module.decode().split("."))
-            imported = {folder.with_suffix(".py"), folder / f"{first_name.decode()}.py"}
-            compiled += imported.intersection(sources).difference(compiled)
+    """Of every file with compiled code, and of all that those import."""
+    return _digest(_stamp(module).encode() for module in _compiled_modules())
+
+
+@functools.cache
+def _stamp(module: str) -> str:
+    """Of a module and of all that it imports, since constants are compiled in."""
+    reached = [module] if module in _sources() else _compiled_modules().copy()
+    for each in reached:  # the list grows as it is walked
+        reached += _sources()[each].imports.difference(reached)
     checks = b"bounds" if numba.config.BOUNDSCHECK else b""
-    return hashlib.sha256(b"".join(sources[path] for path in sorted(compiled)) + checks).hexdigest()[:16]
+    return _digest([checks, *(_sources()[each].digest for each in sorted(reached))])
+
+
+@functools.cache
+def _compiled_modules() -> list[str]:
+    return sorted(module for module, source in _sources().items() if "duderan.compiler.jit" in source.imports)
+
+
+class _Source(NamedTuple):
+    digest: bytes
+    imports: frozenset[str]
+
+
+@functools.cache
+def _sources() -> dict[str, _Source]:
+    texts = {
+        ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.read_bytes()
+        for path in _PACKAGE.rglob("*.py")
+    }
+
+    def imports(text: bytes) -> Iterator[str]:
+        for module, names in _IMPORT.findall(text.decode()):
+            yield from (module, *(f"{module}.{name}" for name in names.split(", ")))
+
+    return {
+        module: _Source(hashlib.sha256(text).digest(), frozenset(texts.keys() & imports(text)))
+        for module, text in texts.items()
+    }
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def _roots() -> Iterator[Path]:
@@ -153,9 +192,11 @@ def _owner(folder: Path) -> Path | None:
 
 
 def _copy_missing(source: Path, target: Path) -> None:
+    """Of the kernels that were made from today's source."""
+    stamps = {_stamp(module) for module in _compiled_modules()}
     with contextlib.suppress(OSError):
         for path in source.glob("*.nb[ci]"):
-            if not (target / path.name).exists():
+            if not stamps.isdisjoint(path.name.split("-")) and not (target / path.name).exists():
                 # Renamed into place, because other workers are starting at the same moment.
                 partial = shutil.copyfile(path, target / f"{path.name}.{os.getpid()}")
                 partial.replace(target / path.name)

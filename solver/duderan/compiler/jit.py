@@ -25,7 +25,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """An entry point: called from Python alone, and cached on disk with all that it calls.
 
     Every call must pass the types of the first, by position. Numba would otherwise work them out each time,
-    which for tuples of arrays takes longer than most kernels run.
+    which for tuples of arrays takes longer than most kernels run. With `NUMBA_BOUNDSCHECK=1` they are checked.
 
     It returns numbers, arrays and plain tuples. Making a named tuple would run Python code, which a Ctrl-C could break.
     """
@@ -40,12 +40,15 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         finally:
             numba.config.CACHE_LOCATOR_CLASSES = others
     compiled: Callable[..., Result] | None = None
+    first_kinds: tuple[object, ...] = ()
 
     @functools.wraps(function)
     def call(*arguments: object) -> Result:
-        nonlocal compiled
+        nonlocal compiled, first_kinds
         if compiled is None:
-            compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
+            compiled = dispatcher.compile(first_kinds := _kinds(arguments))
+        elif numba.config.BOUNDSCHECK and _kinds(arguments) != first_kinds:
+            raise TypeError(f"{function.__name__} was compiled for {first_kinds}, but is given {_kinds(arguments)}")
         return compiled(*arguments)
 
     KERNELS.append(call)
@@ -83,6 +86,10 @@ def formula(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
 def _step(function: Callable[..., Any], **options: bool) -> Any:
     return function if numba.config.DISABLE_JIT else ignore_literals(numba.njit(function, **options, **_PRIVATE))
+
+
+def _kinds(arguments: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(_as_writable(numba.typeof(argument)) for argument in arguments)
 
 
 def _as_writable(kind: Any) -> Any:

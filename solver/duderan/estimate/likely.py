@@ -27,7 +27,7 @@ _MARGIN_PER_DEVIATION = 0.5
 def behind_reports(problem: Problem, network: Network, reports: Reports) -> Problem:
     """The problem of the likely network, from that of the report taken at its word."""
     channel, fades = network.channel, reports.fading == "rayleigh"
-    losses = _path_losses(problem, network, reports)
+    losses = likely_path_losses(network, reports)
     diffuse_gain = np.zeros((2, len(channel.ul_gain)))
 
     def expect(gain: Floats, diffuse: Floats) -> tuple[Floats, float]:
@@ -60,8 +60,8 @@ def behind_reports(problem: Problem, network: Network, reports: Reports) -> Prob
     return problem._replace(ul=ul_links, dl=dl_links, uncertainty=uncertainty)
 
 
-def _path_losses(problem: Problem, network: Network, reports: Reports) -> PathLosses:
-    links, silence = len(network.channel.device), problem.ul.unreported_gain
+def likely_path_losses(network: Network, reports: Reports) -> PathLosses:
+    links, silence = len(network.channel.device), np.zeros((0, 0), np.float32)
     is_complete = network.channel._is_complete
     if reports.unreported_cells == "silent" or not links or (is_complete and not reports.error_db):
         return PathLosses(silence, 0.0, np.zeros(links), reports.error_db)

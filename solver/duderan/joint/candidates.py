@@ -21,9 +21,9 @@ class Candidate(NamedTuple):
     power_gap: float | None = None
 
 
-def rank(network: Network, handover_cost_s: float, candidate: Candidate) -> tuple[int, int, float]:
+def rank(network: Network, handover_cost_s: float, outcome: Outcome) -> tuple[int, int, float]:
     """Unserved devices count first, then missed deadlines, and then the objective with its handovers."""
-    outcome, current, charged_s = candidate.outcome, network.current, 0.0
+    current, charged_s = network.current, 0.0
     is_served = outcome.station[0] != NOBODY
     if current is not None and handover_cost_s:
         held = np.array([current.ul_station, current.dl_station])

@@ -62,7 +62,7 @@ def _search(
     """With deadlines, in several passes, between which the weights of late tasks rise. The best pass stands."""
     deadline_s, urgency, done = problem.deadline_s, np.ones(len(problem.weight)), 0
     problem = problem._replace(deadline_s=np.full_like(deadline_s, np.nan))
-    latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.latency_s.sum(axis=0)
+    latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.offloading_s
     relay_s = problem.relay_s + options.coupled * tuning.COUPLING_RELAY * latency_s.mean()
     by_rounds = allowance.size(watch) / (tuning.ROUNDS_PER_DEVICE_AND_PASS * len(urgency))
     by_time = (allowance.end_ms - watch.elapsed_ms()) / (tuning.SPA_PER_PASS * opening.spa_ms)
@@ -78,8 +78,8 @@ def _search(
         plan, done = found or plan, done + rounds
         if passes == 1:
             return plan, done
-        latency_s = plan.outcome(urgent).latency_s.sum(axis=0)
-        if (cost_s := _cost_s(latency_s @ problem.weight, latency_s / deadline_s)) < least_cost_s:
+        latency_s = plan.outcome(urgent).offloading_s
+        if (cost_s := _cost_s(float(latency_s @ problem.weight), latency_s / deadline_s)) < least_cost_s:
             best, least_cost_s = plan, cost_s
     return best, done
 

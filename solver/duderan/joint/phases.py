@@ -69,7 +69,7 @@ class _Phases:
     def _choose_offloaders(self, start: Candidate) -> tuple[Candidate, Bools]:
         """A layout is for those who offload. Return where it should start, and who should go local from there."""
         rules, problem = self._rules, self._problem
-        nobody, latency_s = np.zeros(len(problem.weight), np.bool_), start.outcome.latency_s.sum(axis=0)
+        nobody, latency_s = np.zeros(len(problem.weight), np.bool_), start.outcome.offloading_s
         faster_locally = np.mean(problem.local_s < latency_s)
         if faster_locally <= tuning.LOCAL_FIRST_SHARE or not self._has_time(tuning.SPA_FOR_CHOOSING_LOCAL):
             return start, nobody
@@ -79,7 +79,7 @@ class _Phases:
             return self._anneal(guessed, tuning.CHOOSING_LOCAL_SHARE, Pace(tuning.CHOOSING_LOCAL_SPAN, 0.0)), nobody
         unhurried = rules._replace(problem=problem._replace(deadline_s=np.full_like(problem.deadline_s, np.nan)))
         trial = self._keep(self._search_layout(unhurried, start, nobody, tuning.TRIAL_LAYOUT_SHARE)[0])
-        return trial, choose_local(problem, trial.outcome.latency_s.sum(axis=0), ~rules.is_pinned)
+        return trial, choose_local(problem, trial.outcome.offloading_s, ~rules.is_pinned)
 
     def _search_layout(self, rules: Rules, start: Candidate, goes_local: Bools, share: float) -> tuple[Schedule, int]:
         part = self._share(share)

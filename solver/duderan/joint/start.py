@@ -58,7 +58,7 @@ class Opening:
         return bool((self.association.admitted != self.association.covered).any())
 
     def rank(self, candidate: Candidate) -> tuple[int, int, float]:
-        return rank(self.network, self._options.handover_cost_s, candidate)
+        return rank(self.network, self._options.handover_cost_s, candidate.outcome)
 
     def rules(self) -> Rules:
         is_locked = np.array([slots.locked for slots in self.paper.plan])

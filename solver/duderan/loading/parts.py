@@ -3,21 +3,25 @@
 import dataclasses
 import functools
 import importlib
+import math
 
 import numpy as np
 
 from duderan.compiler.clock import NEVER
 from duderan.joint.annealer import Annealer, Start, typical_latency_s
 from duderan.joint.blocks import in_blocks, spread_over_blocks
+from duderan.joint.budget import SearchOptions
 from duderan.joint.general.annealer import GeneralAnnealer, Pace
 from duderan.joint.rules import Rules, held_stations
 from duderan.joint.widening import widened
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
 from duderan.model.nodes import Stations
+from duderan.model.parameters import Radio
 from duderan.model.solution import Scheme, Stopwatch
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
+from duderan.paper.strongest import dealt_out
 from duderan.power.allocator import PowerAllocator, PowerMethod
 from duderan.problem.build import build_problem, free_slots
 from duderan.problem.links import Problem
@@ -26,6 +30,10 @@ from duderan.problem.slots import move_together
 from duderan.scenarios.generator import Scenario
 from duderan.scenarios.measurement import realistic_report
 from duderan.scenarios.waves import sum_waves
+from duderan.traffic.judge import Judge
+from duderan.traffic.search.pipeline import search_layouts
+from duderan.traffic.simulation.run import simulate
+from duderan.traffic.starts import Starts
 
 _DEVICES = 6
 
@@ -34,10 +42,12 @@ _DEVICES = 6
 def load_kernels(scheme: Scheme, for_reports: bool, is_general: bool) -> None:
     """Those of one scheme, so that no budget or timing includes them."""
     network = _tiny_network(for_reports)
-    paper_scheme = Scheme.SPA_SM_OPA if scheme is Scheme.JOINT else scheme
+    paper_scheme = {Scheme.JOINT: Scheme.SPA_SM_OPA, Scheme.STRONGEST: Scheme.CUDA}.get(scheme, scheme)
     result = run_paper_scheme(Association(network), paper_scheme, PowerMethod.NEWTON, Stopwatch(), NEVER)
     result.plan.allocation(network.devices)
     _load_admission(network)
+    if scheme is Scheme.STRONGEST:
+        dealt_out(build_problem(network), result.plan, np.ones(_DEVICES, np.int64))
     if scheme is Scheme.JOINT:
         load_search()
     if is_general:
@@ -68,6 +78,24 @@ def load_general_search() -> None:
     GeneralAnnealer(rules, schedule, 0.0, 1.0, 0, Pace(1.0, 0.0)).best_schedule()
 
 
+@functools.cache
+def load_traffic(for_reports: bool, with_search: bool) -> None:
+    """The queueing model, for tasks with rates and for links that are always busy."""
+    for rate_hz in (None, 1.0):
+        network = _tiny_network(for_reports, Scenario(task_rate_hz=rate_hz, radio=Radio(control="bands")))
+        judge = Judge(network)
+        starts = Starts(network, judge.scene, coupled=False)
+        judge.score(starts.strongest())
+    if with_search:
+        search_layouts(judge, starts, SearchOptions(max_steps=1), math.inf, Stopwatch())
+
+
+def load_traffic_search() -> None:
+    """It needs none of the paper's stages, so another process can compile it beside them."""
+    load_traffic(False, True)
+    simulate(_tiny_network(False, Scenario(task_rate_hz=1.0)), tasks=1)
+
+
 def load_powers_and_estimate() -> None:
     """Likewise: about half of what the paper's schemes need."""
     problem, plan = _filled_plan(_tiny_network(True))
@@ -84,8 +112,8 @@ def _load_admission(network: Network) -> None:
     Association(dataclasses.replace(network, stations=too_few_places))
 
 
-def _tiny_network(for_reports: bool) -> Network:
-    network = Scenario(devices=_DEVICES, small_cells=2).generate()
+def _tiny_network(for_reports: bool, family: Scenario | None = None) -> Network:
+    network = dataclasses.replace(family or Scenario(), devices=_DEVICES, small_cells=2).generate()
     if for_reports:
         # Without positions, so that the stations' layout is estimated too.
         network = realistic_report(dataclasses.replace(network, stations=Stations(network.stations.is_macro)), 0, 2)

@@ -17,10 +17,19 @@ from duderan.loading.parts import (
     load_powers_and_estimate,
     load_search,
     load_shadowing,
+    load_traffic,
+    load_traffic_search,
 )
 from duderan.model.solution import Scheme
 from duderan.power.allocate import optimise_powers
+from duderan.traffic.simulation.events import pass_through
 
+# Parts that need none of the paper's stages, and the kernel that each compiles last.
+SEARCHES: dict[Callable[[], None], Callable[..., object]] = {
+    load_search: anneal,
+    load_general_search: anneal_bearers,
+    load_traffic_search: pass_through,
+}
 _WITHOUT_POWERS = Scheme.CUDA, Scheme.MIN_PL_G_FPC, Scheme.SPA_FPC, Scheme.SPA_SM_FPC
 # Its input closes when its parent ends, however that comes about.
 _PROGRAM = """
@@ -35,12 +44,18 @@ os._exit(0)
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the disk cache, so that no later call has to."""
-    with _beside(load_search, _is_missing(anneal)), _beside(load_general_search, _is_missing(anneal_bearers)):
+    with contextlib.ExitStack() as stack:
+        for part, last_kernel in SEARCHES.items():
+            stack.enter_context(_beside(part, _is_missing(last_kernel)))
         warm_up_paper()
         load_shadowing()
+    load_traffic_search()
     for for_reports in (False, True):
         load_kernels(Scheme.JOINT, for_reports, False)
         load_kernels(Scheme.JOINT, for_reports, True)
+        load_kernels(Scheme.STRONGEST, for_reports, False)
+        load_traffic(for_reports, False)
+        load_traffic(for_reports, True)
 
 
 def warm_up_paper() -> None:
@@ -54,7 +69,7 @@ def warm_up_paper() -> None:
 
 
 def is_search_missing() -> bool:
-    return _is_missing(anneal) or _is_missing(anneal_bearers)
+    return any(map(_is_missing, SEARCHES.values()))
 
 
 def compiled_kernels() -> tuple[int, int]:

@@ -52,6 +52,9 @@ class Allocation(Frozen):
     `ul_subchannels` lists all that each device holds, ascending, and `ul_subchannel` is the first, or -1 if only the
     station is known. Either may be None when the other is given. `cpu_hz` has the tasks' shares of their servers under
     optimal sharing. Where it is None or NaN, the network's `cpu_sharing` decides.
+
+    `server` is where each device's tasks run. The stations' own servers come first, by the stations' indices, and
+    the network's `servers` follow. Where it is None or -1, that is the uplink station's server, or else the quickest.
     """
 
     ul_station: Ints
@@ -62,6 +65,7 @@ class Allocation(Frozen):
     ul_subchannels: IndexLists = _Subchannels()  # type: ignore[assignment]
     dl_subchannels: IndexLists = _Subchannels()  # type: ignore[assignment]
     cpu_hz: Floats | None = None
+    server: Ints | None = None
 
     def __init__(
         self,
@@ -73,6 +77,7 @@ class Allocation(Frozen):
         ul_subchannels: Iterable[Iterable[int] | None] | None = None,
         dl_subchannels: Iterable[Iterable[int] | None] | None = None,
         cpu_hz: ArrayLike | None = None,
+        server: ArrayLike | None = None,
     ) -> None:
         stations = as_integers("allocation.ul_station", ul_station)
         count = stations.size
@@ -86,6 +91,10 @@ class Allocation(Frozen):
         self._set(ul_power_dbm=_known_or_nan("allocation.ul_power_dbm", power_dbm, count))
         if cpu_hz is not None and not np.isnan(shares_hz := _known_or_nan("allocation.cpu_hz", cpu_hz, count)).all():
             self._set(cpu_hz=shares_hz)
+        if server is not None:
+            servers = as_integers("allocation.server", server)
+            check_shape("allocation.server", servers.shape, (count,))
+            self._set(server=servers if (servers != NO_STATION).any() else None)
 
     def _set_subchannels(
         self, direction: str, first: ArrayLike | None, lists: Iterable[Iterable[int] | None] | None, count: int
@@ -106,7 +115,7 @@ class Allocation(Frozen):
         self._set(**{f"{direction}_subchannel": firsts})
 
     @classmethod
-    def _unchecked(cls, *arrays: Ints | Floats, **others: IndexLists | Floats) -> Self:
+    def _unchecked(cls, *arrays: Ints | Floats, **others: IndexLists | Floats | Ints) -> Self:
         """For the solver's own output, where checking would cost a tenth of a decision."""
         allocation = cls.__new__(cls)
         allocation._set(**{name: array.view() for name, array in zip(cls.__dataclass_fields__, arrays, strict=False)})

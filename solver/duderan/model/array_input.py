@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from duderan.arrays import Bools, Floats, IndexLists, Ints
+from duderan.arrays import Bools, Floats, IndexLists, Ints, Words
 from duderan.errors import InvalidInputError
 from duderan.model.ranges import RANGES, Range
 
@@ -20,6 +20,7 @@ _MASKED = {
     "channel.rsrp_dbm": math.nan,
     "allocation.ul_power_dbm": math.nan,
     "allocation.cpu_hz": math.nan,
+    "allocation.server": -1.0,
     **{f"allocation.{way}_{part}": -1.0 for way in ("ul", "dl") for part in ("station", "subchannel")},
 }
 # h * conj(h) is complex, and in single precision may be this far from real.
@@ -107,6 +108,19 @@ def as_flags(field: str, values: ArrayLike) -> Bools:
     if (is_nan := np.isnan(numbers)).any():
         raise InvalidInputError(field, "must be True or False, not NaN or masked; fill it in", first_index(is_nan))
     return np.asarray(numbers != 0)
+
+
+def as_words(field: str, values: ArrayLike | None, words: tuple[str, ...], count: int) -> Words:
+    """One of `words` for each, or one for all. None is the first."""
+    if values is None or (isinstance(values, str) and values in words):
+        return np.full(count, values or words[0])
+    array = np.array(values, object)
+    if array.ndim:
+        check_shape(field, array.shape, (count,))
+    for index, word in np.ndenumerate(array):
+        if not isinstance(word, str) or word not in words:
+            raise InvalidInputError(field, f"must be one of {', '.join(words)}", index)
+    return np.broadcast_to(array, count).astype(np.str_)
 
 
 def check_shape(field: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -1,19 +1,23 @@
 """What an allocation comes to: latencies, rates, fairness and energy efficiency."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Bools, Floats
+from duderan.arrays import Bools, Floats, Ints
 from duderan.model.allocation import Allocation
 from duderan.model.frozen import read_only
 from duderan.objective.latency import Outcome
 from duderan.units import db_from_ratio, dbm_from_watts, watts_from_dbm
 
 RATE_PERCENTILES = (10, 20, 50, 80, 90)
+
+Resource = Literal["ul", "dl", "cpu"]
+RESOURCES: tuple[Resource, ...] = "ul", "dl", "cpu"
 
 
 class UnservedReason(StrEnum):
@@ -22,6 +26,29 @@ class UnservedReason(StrEnum):
     NO_SERVER = "no_server"  # it would be covered, if a station that its uplink reaches had a server
     # Only when scoring a caller's allocation: there is room, but no slots that can carry data were given.
     UNASSIGNED = "unassigned"
+
+
+class Load(NamedTuple):
+    """`node` is the index of a station or of a server, numbered as in `Allocation`."""
+
+    node: int
+    resource: Resource
+    offered: float  # the work that arrives, over what the resource can do. From 1 on it cannot keep up
+
+    @property
+    def load(self) -> float:
+        """The share of the time that it is busy."""
+        return min(self.offered, 1.0)
+
+
+def list_loads(offered: Floats) -> tuple[Load, ...]:
+    """From a row for each of `RESOURCES`, with NaN where a node has no such resource."""
+    return tuple(
+        Load(node, resource, load)
+        for node, loads in enumerate(offered.T.tolist())
+        for resource, load in zip(RESOURCES, loads, strict=True)
+        if not math.isnan(load)
+    )
 
 
 class _OffloadingLatency(NamedTuple):
@@ -51,6 +78,9 @@ class Evaluation:
     A device is `served` by stations, runs its task `local`, or is `unserved`. Sums of latency cover the first two.
     Other figures over the whole network cover served devices, and are None if there are none. Over several
     subchannels a rate or power is the total, and an SINR the mean in dB of those that are heard.
+
+    Where tasks have rates, a latency is the device's mean over its tasks, and a link's rate is what it gets while it
+    has its subchannels to itself.
     """
 
     allocation: Allocation
@@ -59,7 +89,10 @@ class Evaluation:
 
     @cached_property
     def latency_s(self) -> Latency:
-        latency_s = Latency(*map(read_only, self._outcome.latency_s))
+        parts_s, (ul_access_s, dl_access_s) = self._outcome.latency_s, self._outcome.access_s
+        if ul_access_s or dl_access_s:
+            parts_s = parts_s + np.outer([ul_access_s, 0, 0, dl_access_s], self.served)
+        latency_s = Latency(*map(read_only, parts_s))
         latency_s.local = read_only(self._outcome.local_s)
         return latency_s
 
@@ -69,12 +102,41 @@ class Evaluation:
         return read_only(self._outcome.cpu_hz)
 
     @property
+    def server(self) -> Ints:
+        """Where each device's tasks run, numbered as in `Allocation`, or -1."""
+        queues = self._outcome.queues
+        return self.allocation.ul_station if queues is None else read_only(queues.server)
+
+    @property
+    def on_time(self) -> Floats:
+        """The expected share of each device's tasks that meet its deadline. NaN without a deadline or a rate."""
+        queues = self._outcome.queues
+        return read_only(np.full(len(self.allocation), np.nan) if queues is None else queues.on_time)
+
+    @cached_property
+    def bottlenecks(self) -> dict[int, Resource]:
+        """For each unstable device, which of its queues is furthest from keeping up."""
+        row = np.zeros(0, np.int64) if self._outcome.queues is None else self._outcome.queues.bottleneck
+        return {device: RESOURCES[row[device]] for device in np.flatnonzero(row >= 0).tolist()}
+
+    @property
+    def unstable(self) -> Bools:
+        """Devices with a queue that cannot keep up. Their latencies are large, and grow with the overload."""
+        queues = self._outcome.queues
+        return np.zeros(len(self.allocation), np.bool_) if queues is None else queues.bottleneck >= 0
+
+    @cached_property
+    def loads(self) -> tuple[Load, ...]:
+        """Of each station's two directions and of each server, in the order of those. Empty without rates."""
+        return () if self._outcome.queues is None else list_loads(self._outcome.queues.offered_load)
+
+    @property
     def local(self) -> Bools:
         return read_only(self._outcome.is_local)
 
     @property
     def late(self) -> Bools:
-        """Tasks that miss their deadlines, as an unserved one does."""
+        """Devices that miss their deadlines, as an unserved one does. With rates, those under their `on_time`."""
         return read_only(self._outcome.is_late)
 
     @property

@@ -1,5 +1,6 @@
 """Everything that one decision depends on."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field
 from typing import get_args
 
@@ -10,8 +11,8 @@ from duderan.model.array_input import as_flags, check_shape
 from duderan.model.channel import Channel
 from duderan.model.frozen import Frozen
 from duderan.model.ids import Id, as_id
-from duderan.model.nodes import Devices, Stations
-from duderan.model.parameters import CpuSharing, Matching, Radio, Reports
+from duderan.model.nodes import Devices, Servers, Stations
+from duderan.model.parameters import Control, CpuSharing, Matching, Placement, Radio, Reports
 from duderan.model.ranges import check_number, check_type, check_word
 
 BACKHAUL_BPS = 10e6
@@ -24,6 +25,7 @@ _PARTS = {
     "matching": Matching,
     "current": Allocation,
     "reports": Reports,
+    "servers": Servers,
 }
 
 
@@ -35,6 +37,9 @@ class Network(Frozen):
     Devices marked in `locked` keep their current slots in every scheme, as long as those are usable.
     With `reports`, schemes decide for the network that is likely behind the channel, and return expected latencies.
     With `cpu_sharing="optimal"` each server is split to meet deadlines, and then to minimise the weighted latency.
+
+    A task runs at its uplink station's server, or at one of the `servers`. With `placement="any"` it may also run at
+    another station's. `backhaul_delay_s` is the time one way between two stations.
     """
 
     stations: Stations
@@ -49,14 +54,23 @@ class Network(Frozen):
     reports: Reports | None = None
     cpu_sharing: CpuSharing = "equal"
     id: Id | None = None  # of its snapshot
+    servers: Servers | None = None
+    placement: Placement = "uplink"
+    backhaul_delay_s: float = 0.0
 
     def __post_init__(self) -> None:
         for name, kind in _PARTS.items():
-            if getattr(self, name) is not None or name not in ("current", "reports"):
+            if getattr(self, name) is not None or name not in ("current", "reports", "servers"):
                 check_type(name, getattr(self, name), kind)
         check_number("backhaul_bps", self.backhaul_bps)
         check_shape("channel", self.channel.shape, self.shape)
         check_word("cpu_sharing", self.cpu_sharing, get_args(CpuSharing))
+        check_word("placement", self.placement, get_args(Placement))
+        check_number("backhaul_delay_s", self.backhaul_delay_s)
+        if self.servers is not None and not len(self.servers):
+            self._set(servers=None)
+        self._check_control()
+        self._check_server_ids()
         if self.id is not None:
             self._set(id=as_id("id", self.id))
         for device, forbidden in enumerate(self.devices.forbidden_stations or ()):
@@ -75,6 +89,41 @@ class Network(Frozen):
                 raise InvalidInputError("locked", "needs the current allocation")
             self._set(locked=as_flags("locked", self.locked))
             check_shape("locked", self.locked.shape, (len(self.devices),))
+
+    @property
+    def control(self) -> Control:
+        """`radio.control`, or its default: `bands` if the tasks have rates, and otherwise `grants`."""
+        return self.devices._control(self.radio)
+
+    def _check_control(self) -> None:
+        # The default follows the devices' rates, so a network without devices has none to conflict with.
+        if self.radio.control is None and not len(self.devices):
+            return
+        control, cure = self.control, "set radio.control to bands or cells"
+        if control == "grants":
+            if self.servers is not None:
+                raise InvalidInputError("servers", f"under grants each task runs at its uplink station; {cure}")
+            if self.placement == "any":
+                raise InvalidInputError("placement", f"under grants each task runs at its uplink station; {cure}")
+        if self.cpu_sharing == "optimal" and (control != "grants" or self.devices._have_rates):
+            cause = "with rate_hz" if self.devices._have_rates else f"under {control}"
+            detail = f"must be equal {cause}, since a server is then shared equally by the devices that have work"
+            raise InvalidInputError("cpu_sharing", detail)
+        if control == "cells" and (is_limited := self.devices.most_subchannels(self.radio) < self.shape[2]).any():
+            detail = "has no meaning under cells, where every device has the whole carrier; leave it out, or use bands"
+            if math.isnan(self.devices.max_subchannels[device := int(is_limited.argmax())]):
+                raise InvalidInputError("radio.max_subchannels", detail)
+            raise InvalidInputError("devices.max_subchannels", detail, (device,))
+
+    def _check_server_ids(self) -> None:
+        if self.servers is None or self.servers.ids is None:
+            return
+        ids = self.stations.ids
+        taken = {f"bs{index}" for index in range(len(self.stations))} if ids is None else set(map(str, ids))
+        for index, name in enumerate(self.servers.ids):
+            if str(name) in taken:
+                detail = "is a station's id, which names that station's own server; choose another"
+                raise InvalidInputError("servers.ids", detail, (index,))
 
     @property
     def shape(self) -> tuple[int, int, int]:

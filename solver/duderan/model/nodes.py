@@ -1,4 +1,4 @@
-"""Base stations and devices, as one array per property. Defaults are Table III of the paper.
+"""Base stations, servers and devices, as one array per property. Defaults are Table III of the paper.
 
 Each property is declared here and nowhere else. The snapshot's format, reader and writer and the emulator follow.
 """
@@ -6,17 +6,30 @@ Each property is declared here and nowhere else. The snapshot's format, reader a
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import get_args
 
 import numpy as np
 
-from duderan.arrays import Bools, Floats, Ints
+from duderan.arrays import Bools, Floats, Ints, Words
 from duderan.errors import InvalidInputError
-from duderan.model.array_input import as_flags, as_floats, as_index_lists, as_positions
+from duderan.model.array_input import as_flags, as_floats, as_index_lists, as_positions, as_words
 from duderan.model.columns import ByTier, Column, optional, properties, required, table
 from duderan.model.frozen import Frozen
 from duderan.model.ids import Ids, as_ids
-from duderan.model.parameters import Radio
-from duderan.model.ranges import BIAS, CPU, DEADLINE, IN_DBM, SUBCHANNELS, Range, exact
+from duderan.model.parameters import Arrivals, Control, Radio
+from duderan.model.ranges import (
+    BIAS,
+    CPU,
+    DEADLINE,
+    DELAY,
+    IN_DBM,
+    LINK_RATE,
+    ON_TIME,
+    SUBCHANNELS,
+    TASK_RATE,
+    Range,
+    exact,
+)
 
 _SUBCARRIER_HZ = 15e3
 _NO_LIMIT = 10**9
@@ -69,16 +82,41 @@ class Stations(Frozen):
 
 
 @table
+class Servers(Frozen):
+    """S servers that are no station, such as a rack. Each argument after `cpu_hz` is S values or one for all.
+
+    Every station reaches them. A `link_bps` of NaN stands for the network's `backhaul_bps`.
+    """
+
+    cpu_hz: Column[Floats] = required(CPU, "Cycles per second.")
+    _: KW_ONLY
+    delay_s: Column[Floats] = optional(DELAY, "One way from any station, in seconds.", default=0)
+    link_bps: Column[Floats] = optional(
+        LINK_RATE, "From any station, in bit/s. By default backhaul_bps.", default=math.nan
+    )
+    ids: Column[Ids | None] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        _check_columns(self, "servers", _length("servers.cpu_hz", as_floats("servers.cpu_hz", self.cpu_hz)))
+
+    def __len__(self) -> int:
+        return len(self.cpu_hz)
+
+
+@table
 class Devices(Frozen):
-    """K devices, each with one task. Each argument after `input_bits` is K values or one for all.
+    """K devices, each with one kind of task. Each argument after `input_bits` is K values or one for all.
 
     NaN is no deadline, no CPU of its own, or the radio's `max_subchannels`. `forbidden_stations` has, for each device,
     a list of the indices of stations that must not serve it. `ids` name the devices in snapshots and decisions.
+
+    With `rate_hz`, which all devices have or none, tasks arrive over time and queue. Their `arrivals` are `poisson`, or
+    `periodic`: one task at a random moment of each period. Without it, every link is always busy.
     """
 
     input_bits: Column[Floats] = required(Range(0, 1e18), "Sent on the uplink.", is_of_task=True)
     output_bits: Column[Floats] = required(Range(0, 1e18), "Returned on the downlink.", is_of_task=True)
-    cpu_cycles: Column[Floats] = required(Range(0, 1e22), "Run at the uplink station.", is_of_task=True)
+    cpu_cycles: Column[Floats] = required(Range(0, 1e22), "Run at its server.", is_of_task=True)
     _: KW_ONLY
     max_power_dbm: Column[Floats] = optional(Range(-100, 60, IN_DBM), "In dBm.", default=23.0)
     min_power_dbm: Column[Floats] = optional(Range(-150, 60, IN_DBM), "In dBm.", default=-40.0)
@@ -98,6 +136,16 @@ class Devices(Frozen):
     max_subchannels: Column[Floats] = optional(
         SUBCHANNELS, "In place of radio.max_subchannels.", default=math.nan, is_whole=True
     )
+    rate_hz: Column[Floats] = optional(
+        TASK_RATE,
+        "Tasks a second; 0 for a device that is attached and silent. Give it for every device, or for none.",
+        default=math.nan,
+        is_of_task=True,
+    )
+    on_time: Column[Floats] = optional(
+        ON_TIME, "With rate_hz: the share of its tasks that must meet deadline_s.", default=0.99, is_of_task=True
+    )
+    arrivals: Column[Words] = "poisson"  # type: ignore[assignment]
     forbidden_stations: Sequence[Sequence[int]] | None = None
     ids: Column[Ids | None] = None  # type: ignore[assignment]
 
@@ -106,6 +154,10 @@ class Devices(Frozen):
         if self.forbidden_stations is not None:
             forbidden = as_index_lists("devices.forbidden_stations", self.forbidden_stations, len(self))
             self._set(forbidden_stations=forbidden if any(forbidden) else None)
+        self._set(arrivals=as_words("devices.arrivals", self.arrivals, get_args(Arrivals), len(self)))
+        if 0 < np.count_nonzero(lacks_rate := np.isnan(self.rate_hz)) < len(self):
+            detail = f"is missing, but the device at index {lacks_rate.argmin()} has one. Give it for every device, "
+            raise InvalidInputError("devices.rate_hz", f"{detail}with 0 for a silent one", (int(lacks_rate.argmax()),))
         inverted = self.min_power_dbm > self.max_power_dbm
         if inverted.any():
             device = int(inverted.argmax())
@@ -115,19 +167,28 @@ class Devices(Frozen):
     def __len__(self) -> int:
         return len(self.input_bits)
 
+    @property
+    def _have_rates(self) -> bool:
+        return len(self) > 0 and not math.isnan(self.rate_hz[0])
+
+    def _control(self, radio: Radio) -> Control:
+        return radio.control or ("bands" if self._have_rates else "grants")
+
     def most_subchannels(self, radio: Radio) -> Ints:
         """How many each may hold in one direction."""
-        given = np.where(np.isnan(self.max_subchannels), radio.max_subchannels, self.max_subchannels)
+        is_limited = radio._limits_subchannels or self._control(radio) == "grants"
+        default = radio.max_subchannels if is_limited else radio.subchannels
+        given = np.where(np.isnan(self.max_subchannels), default, self.max_subchannels)
         return np.minimum(given.astype(np.int64), radio.subchannels)
 
 
-def _check_columns(nodes: Stations | Devices, name: str, count: int, is_macro: Bools | None = None) -> None:
+def _check_columns(nodes: Stations | Servers | Devices, name: str, count: int, is_macro: Bools | None = None) -> None:
     """Replace what was given by checked arrays."""
     columns: dict[str, Floats | Ints | Ids] = {
         key: declared.checked(f"{name}.{key}", getattr(nodes, key), count, is_macro)
         for key, declared in properties(type(nodes)).items()
     }
-    if nodes.position_m is not None:
+    if not isinstance(nodes, Servers) and nodes.position_m is not None:
         columns["position_m"] = as_positions(f"{name}.position_m", nodes.position_m, count)
     if nodes.ids is not None:
         columns["ids"] = as_ids(f"{name}.ids", nodes.ids, count)

@@ -15,6 +15,13 @@ UnreportedCells = Literal["estimate", "silent"]
 Fading = Literal["rayleigh", "none"]
 LinkAdaptation = Literal["per_subchannel", "worst_subchannel"]
 CpuSharing = Literal["equal", "optimal"]
+Control = Literal["grants", "bands", "cells"]
+Placement = Literal["uplink", "any"]
+Arrivals = Literal["poisson", "periodic"]
+
+
+class _NotGiven(int):
+    """The default of `max_subchannels`. It reads as 1, and stands for the whole carrier under `bands` and `cells`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +32,10 @@ class Radio:
     `snr_gap_db`, unless the uplink has its own.
     Under `joint` a device may hold `max_subchannels` in each direction, which `contiguous_uplink` keeps adjacent.
     Its rate is their sum. Under a `link_adaptation` of `worst_subchannel` each has the rate of the worst.
+
+    `control` says how much of a decision the RAN accepts: exclusive `grants`, `bands` that a cell's devices share, or
+    only their `cells`. By default it is `bands` if the tasks have rates, and otherwise `grants`. The time shares
+    multiply each direction's rates, for TDD, and the access delays are added to each transfer.
     """
 
     subchannels: int = 25
@@ -37,11 +48,16 @@ class Radio:
     fpc_alpha: float = 0.7
     snr_gap_db: float = 0.0
     max_spectral_efficiency: float | None = None
-    max_subchannels: int = 1
+    max_subchannels: int = _NotGiven(1)
     contiguous_uplink: bool = False
     ul_snr_gap_db: float | None = None
     bandwidth_efficiency: float = 1.0
     link_adaptation: LinkAdaptation = "per_subchannel"
+    control: Control | None = None
+    ul_time_share: float = 1.0
+    dl_time_share: float = 1.0
+    ul_access_delay_s: float = 0.0
+    dl_access_delay_s: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -49,9 +65,16 @@ class Radio:
                 check_flag("radio.contiguous_uplink", value)
             elif name == "link_adaptation":
                 check_word("radio.link_adaptation", value, get_args(LinkAdaptation))
-            elif value is not None or name not in ("max_spectral_efficiency", "ul_snr_gap_db"):
+            elif name == "control" and value is not None:
+                check_word("radio.control", value, get_args(Control))
+            elif value is not None or name not in ("max_spectral_efficiency", "ul_snr_gap_db", "control"):
                 check_number(f"radio.{name}", value, whole=name.endswith("subchannels"))
         object.__setattr__(self, "contiguous_uplink", bool(self.contiguous_uplink))
+
+    @property
+    def _limits_subchannels(self) -> bool:
+        """Whether `max_subchannels` was given."""
+        return not isinstance(self.max_subchannels, _NotGiven)
 
     @property
     def noise_w(self) -> float:

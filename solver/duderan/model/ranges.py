@@ -40,9 +40,19 @@ CPU = Range(1e3, 1e20, "it is in cycles per second: 3.6 GHz is 3.6e9")
 DEADLINE = Range(1e-9, 1e9, "leave it out for a task that has none")
 _COUNT = Range(0, 1e9)
 SUBCHANNELS = Range(1, 4096)
+DELAY = Range(0, 10, "it is in seconds: 4 ms is 0.004")
+LINK_RATE = Range(1, 1e18)
+TASK_RATE = Range(0, 1e5, "it counts tasks a second, and not bits")
+ON_TIME = Range(0.01, 1, "it is a share, such as 0.99, and not a percentage")
+_TIME_SHARE = Range(0.001, 1, "it is a share of the time, such as 0.23")
 
 RANGES = {
-    "backhaul_bps": Range(1, 1e18),
+    "backhaul_bps": LINK_RATE,
+    "backhaul_delay_s": DELAY,
+    "radio.ul_time_share": _TIME_SHARE,
+    "radio.dl_time_share": _TIME_SHARE,
+    "radio.ul_access_delay_s": DELAY,
+    "radio.dl_access_delay_s": DELAY,
     "radio.subchannels": SUBCHANNELS,
     "radio.max_subchannels": SUBCHANNELS,
     "radio.subchannel_bandwidth_hz": Range(1, 1e11),
@@ -89,6 +99,10 @@ RANGES = {
     "scenario.deadline_share": _SHARE,
     "scenario.priority_share": _SHARE,
     "scenario.local_cpu_hz": CPU,
+    "scenario.task_rate_hz": TASK_RATE,
+    "scenario.task_on_time": ON_TIME,
+    "seconds": Range(0, 1e12),
+    "tasks": Range(0, 1e8),
 }
 
 

@@ -12,7 +12,7 @@ from duderan.plausibility import InputWarning
 
 
 class Scheme(StrEnum):
-    """The five schemes of the paper's Table II, and the joint search."""
+    """The five schemes of the paper's Table II, the joint search, and what a RAN does unaided."""
 
     CUDA = "cuda"
     MIN_PL_G_FPC = "min-pl-g-fpc"
@@ -20,6 +20,7 @@ class Scheme(StrEnum):
     SPA_SM_FPC = "spa-sm-fpc"
     SPA_SM_OPA = "spa-sm-opa"
     JOINT = "joint"
+    STRONGEST = "strongest"
 
 
 class StopReason(StrEnum):

@@ -16,6 +16,15 @@ from duderan.problem.slots import Grants
 UL, COMPUTE, BACKHAUL, DL = range(4)
 
 
+class Queues(NamedTuple):
+    """What an outcome adds under traffic or shared bands. Rows are the uplink, the downlink and the servers."""
+
+    server: Ints  # K
+    on_time: Floats  # K; NaN without a deadline or a rate
+    bottleneck: Ints  # K; the row of the queue that cannot keep up, or NOBODY
+    offered_load: Floats  # 3 x (M + S); NaN where there is no such resource
+
+
 class Outcome(NamedTuple):
     """A column for each device; zero where it does not apply. Pairs of rows are the uplink and the downlink."""
 
@@ -23,7 +32,7 @@ class Outcome(NamedTuple):
     power_w: Floats  # 2 x K; over all subchannels
     sinr: Floats  # 2 x K; the geometric mean over the subchannels that are heard
     rate_bps: Floats  # 2 x K
-    latency_s: Floats  # 4 x K; uplink, compute, backhaul, downlink
+    latency_s: Floats  # 4 x K; uplink, compute, backhaul, downlink. Transfers are without `access_s`
     local_s: Floats
     cpu_hz: Floats
     is_local: Bools
@@ -32,6 +41,14 @@ class Outcome(NamedTuple):
     beyond_ul_s: float  # all other parts, summed
     objective_s: float
     shares_are_chosen: bool
+    access_s: tuple[float, float]
+    queues: Queues | None = None
+
+    @property
+    def offloading_s(self) -> Floats:
+        """Each device's whole latency, or 0 if it does not offload."""
+        offloading_s: Floats = self.latency_s.sum(axis=0) + sum(self.access_s) * (self.station[0] != NOBODY)
+        return offloading_s
 
     @property
     def sum_latency_s(self) -> float:
@@ -75,10 +92,11 @@ def add_up_latency(
             cpu_hz[device] = problem.cpu_hz[server] / load[server]
             latency_s[COMPUTE, device] = compute_s(cycles, load[server], problem.cpu_hz[server])
         ul_s, own_compute_s = latency_s[UL, device], latency_s[COMPUTE, device]
-        total_s = ul_s + own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + local_s[device]
+        own_s = local_s[device] if server == NOBODY else problem.access_s[0] + problem.access_s[1]
+        total_s = ul_s + own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + own_s
         late[device] = is_late(total_s if server != NOBODY or is_local[device] else np.inf, problem.deadline_s[device])
         summed_ul_s += ul_s
-        beyond_ul_s += own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + local_s[device]
+        beyond_ul_s += own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + own_s
         objective_s += problem.weight[device] * total_s
     sums_s = summed_ul_s, beyond_ul_s, objective_s
     return (station, power_w, sinr, rate_bps, latency_s, local_s, cpu_hz, is_local, late) + sums_s  # noqa: RUF005
@@ -130,7 +148,7 @@ def _share_servers(problem: Problem, server: Ints, latency_s: Floats, given_hz: 
             radio_s = latency_s[UL, device] + latency_s[DL, device]
             task, cycles, weight = tasks[count], problem.cpu_cycles[device], problem.weight[device]
             describe_task(task, device, cycles, weight, problem.deadline_s[device])
-            task["elsewhere_s"] = radio_s + latency_s[BACKHAUL, device]
+            task["elsewhere_s"] = radio_s + latency_s[BACKHAUL, device] + problem.access_s[0] + problem.access_s[1]
             task["margin_s"] = radio_s * problem.uncertainty.radio_margin
             are_given = are_given and given_hz[device] > 0
             device, count = following[device], count + 1

@@ -6,6 +6,7 @@ from duderan.model.ranges import check_flag
 from duderan.plausibility.channel import channel_warnings
 from duderan.plausibility.locks import lock_warnings
 from duderan.plausibility.reports import report_warnings
+from duderan.plausibility.traffic import traffic_warnings
 from duderan.plausibility.units import unit_warnings
 from duderan.plausibility.warning import InputWarning
 
@@ -16,6 +17,7 @@ def find_warnings(network: Network, *, strict: bool = False) -> tuple[InputWarni
     """At most one of each code. With `strict`, the first is raised instead."""
     check_flag("strict", strict)
     found = (*unit_warnings(network), *channel_warnings(network), *report_warnings(network), *lock_warnings(network))
+    found += tuple(traffic_warnings(network))
     if strict and found:
         raise InvalidInputError(found[0].pointer, found[0].detail)
     return found

@@ -70,6 +70,8 @@ def _radio(network: Network) -> Iterator[InputWarning]:
 def _nodes(network: Network) -> Iterator[InputWarning]:
     devices = network.devices
     cpus = {"/base_stations/{}/cpu_hz": network.stations.cpu_hz, "/devices/{}/local_cpu_hz": devices.local_cpu_hz}
+    if network.servers is not None:
+        cpus["/servers/{}/cpu_hz"] = network.servers.cpu_hz
     for pointer, cpu_hz in cpus.items():
         if np.count_nonzero(cpu_hz[cpu_hz < _LEAST_CPU_HZ]):
             index = np.where(cpu_hz > 0, cpu_hz, np.inf).argmin()

@@ -30,9 +30,7 @@ def build_problem(network: Network) -> Problem:
 
 def _as_given(network: Network) -> Problem:
     radio, devices, channel = network.radio, network.devices, network.channel
-    ul_air = dl_air = _air(radio, radio.snr_gap_db)
-    if radio.ul_snr_gap_db is not None:
-        ul_air = _air(radio, radio.ul_snr_gap_db)
+    ul_air, dl_air = airs_of(radio)
     min_power_w, max_power_w, full_power_w, fpc_power_w = device_powers_w(
         channel.device,
         channel.path_loss_db,
@@ -56,7 +54,8 @@ def _as_given(network: Network) -> Problem:
         max_power_w=max_power_w,
         cpu_cycles=devices.cpu_cycles,
         cpu_hz=np.maximum(network.stations.cpu_hz, 1.0),
-        relay_s=relay_times_s(devices.output_bits, network.backhaul_bps),
+        relay_s=relay_times_s(devices.output_bits, network.backhaul_bps) + float(network.backhaul_delay_s),
+        access_s=(float(radio.ul_access_delay_s), float(radio.dl_access_delay_s)),
         weight=devices.weight,
         deadline_s=devices.deadline_s,
         local_s=devices.cpu_cycles / devices.local_cpu_hz,
@@ -66,14 +65,20 @@ def _as_given(network: Network) -> Problem:
     )
 
 
-def _air(radio: Radio, gap_db: float) -> Air:
+def airs_of(radio: Radio) -> tuple[Air, Air]:
+    """The uplink's and the downlink's."""
+    ul_gap_db = radio.snr_gap_db if radio.ul_snr_gap_db is None else radio.ul_snr_gap_db
+    return _air(radio, ul_gap_db, radio.ul_time_share), _air(radio, radio.snr_gap_db, radio.dl_time_share)
+
+
+def _air(radio: Radio, gap_db: float, time_share: float) -> Air:
     cap, efficiency = radio.max_spectral_efficiency, float(radio.bandwidth_efficiency)
     return Air(
         noise_w=float(radio.noise_w),
         min_signal_w=least_signal_w(radio.min_snr_db, radio.noise_w),
         snr_gap=float(10 ** (gap_db / 10)),
         max_nats=math.inf if cap is None else float(cap) / efficiency * math.log(2),
-        bps_per_nat=float(radio.subchannel_bandwidth_hz) * efficiency / math.log(2),
+        bps_per_nat=float(radio.subchannel_bandwidth_hz * time_share) * efficiency / math.log(2),
         cap_rounding=0.0,
         fading_relief=0.0,
         tolerance=_TOLERANCE,

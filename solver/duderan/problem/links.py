@@ -51,6 +51,7 @@ class Problem(NamedTuple):
     cpu_cycles: Floats  # K
     cpu_hz: Floats  # M; 1 at a station without a server, none of whose uplinks is allowed
     relay_s: Floats  # K; over the backhaul, if decoupled
+    access_s: tuple[float, float]  # added to each transfer on the uplink and on the downlink
     weight: Floats  # K
     deadline_s: Floats  # K; NaN if there is none
     local_s: Floats  # K; on the device's own CPU, or NaN if it has none

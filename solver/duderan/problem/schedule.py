@@ -37,7 +37,8 @@ class Schedule(NamedTuple):
         else:
             ul, dl = measure_rates(problem.ul, self.ul), measure_rates(problem.dl, self.dl)
         shares_hz = _NO_SHARES if given_cpu_hz is None else given_cpu_hz
-        return Outcome(*add_up_latency(problem, self.ul, self.dl, ul, dl, shares_hz), problem.shares_optimally)
+        latencies = add_up_latency(problem, self.ul, self.dl, ul, dl, shares_hz)
+        return Outcome(*latencies, problem.shares_optimally, problem.access_s)
 
     def allocation(self, devices: Devices, outcome: Outcome) -> Allocation:
         station, first = outcome.station, np.full((2, len(devices)), NOBODY)

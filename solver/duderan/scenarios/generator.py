@@ -9,8 +9,8 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.model.channel import Channel, distances_m
 from duderan.model.network import BACKHAUL_BPS, Network
-from duderan.model.nodes import Devices, Stations
-from duderan.model.parameters import CpuSharing, Matching, Radio
+from duderan.model.nodes import Devices, Servers, Stations
+from duderan.model.parameters import Arrivals, CpuSharing, Matching, Placement, Radio
 from duderan.model.ranges import check_flag, check_number, check_type, check_word
 from duderan.units import gain_from_loss
 
@@ -31,6 +31,8 @@ class Scenario:
 
     `task_scale` multiplies the tasks' sizes and `cpu_scale` the servers' speeds. A random `deadline_share` of the tasks
     have `task_deadline_s`, and a random `priority_share` have a weight of 8. Every device has `local_cpu_hz`.
+    With `task_rate_hz`, each device's tasks arrive at that rate, as `task_arrivals` says, and `task_on_time` of them
+    must meet the deadline.
     """
 
     macros: int = 1
@@ -52,18 +54,29 @@ class Scenario:
     priority_share: float = 0.0
     local_cpu_hz: float | None = None
     cpu_sharing: CpuSharing = "equal"
+    task_rate_hz: float | None = None
+    task_arrivals: Arrivals = "poisson"
+    task_on_time: float = 0.99
+    servers: Servers | None = None
+    placement: Placement = "uplink"
+    backhaul_delay_s: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("macros", "small_cells", "devices"):
             check_number(f"scenario.{name}", getattr(self, name), whole=True)
         for name in ("shadowing_db", "small_dl_bias_db", "small_ul_bias_db"):
             check_number(f"scenario.{name}", getattr(self, name))
-        for name in ("task_scale", "cpu_scale", "deadline_share", "priority_share"):
+        for name in ("task_scale", "cpu_scale", "deadline_share", "priority_share", "task_on_time"):
             check_number(f"scenario.{name}", getattr(self, name))
-        for name in ("area_km2", "task_deadline_s", "local_cpu_hz"):
+        for name in ("area_km2", "task_deadline_s", "local_cpu_hz", "task_rate_hz"):
             if getattr(self, name) is not None:
                 check_number(f"scenario.{name}", getattr(self, name))
         check_word("cpu_sharing", self.cpu_sharing, get_args(CpuSharing))
+        check_word("scenario.task_arrivals", self.task_arrivals, get_args(Arrivals))
+        check_word("placement", self.placement, get_args(Placement))
+        check_number("backhaul_delay_s", self.backhaul_delay_s)
+        if self.servers is not None:
+            check_type("scenario.servers", self.servers, Servers)
         if self.strongest_links is not None:
             check_number("scenario.strongest_links", self.strongest_links, whole=True)
         check_number("backhaul_bps", self.backhaul_bps)
@@ -92,6 +105,7 @@ class Scenario:
             position_m=station_position_m,
         )
         tasks = self._draw_tasks(device_rng, self.devices)
+        tasks |= {"rate_hz": self.task_rate_hz, "arrivals": self.task_arrivals, "on_time": self.task_on_time}
         devices = Devices(**tasks, local_cpu_hz=self.local_cpu_hz, position_m=device_position_m)
         channel = self._draw_channel(channel_rng, device_position_m, station_position_m)
         return Network(
@@ -102,6 +116,9 @@ class Scenario:
             matching=self.matching,
             backhaul_bps=self.backhaul_bps,
             cpu_sharing=self.cpu_sharing,
+            servers=self.servers,
+            placement=self.placement,
+            backhaul_delay_s=self.backhaul_delay_s,
         )
 
     def _draw_tasks(self, rng: np.random.Generator, count: int) -> dict[str, Any]:

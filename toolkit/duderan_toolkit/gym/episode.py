@@ -56,7 +56,7 @@ class Episode:
         """
         outcome, is_served = self._truth.outcome(self._recent_db[-1], choices), choices.station[0] != NO_STATION
         is_unserved = ~is_served & ~outcome.is_local
-        latency_s = np.minimum(outcome.latency_s.sum(axis=0) + outcome.local_s, self._charge_s)
+        latency_s = np.minimum(outcome.offloading_s + outcome.local_s, self._charge_s)
         latency_s[is_unserved] = self._charge_s[is_unserved]
         handovers = is_served & is_handover(self.held.station, choices.station)
         self.held = choices

@@ -63,8 +63,9 @@ def _bearer_cost_s(state: State, bearer: int) -> float:
 
 @inline
 def _relay_s(state: State, uplink: int) -> float:
+    """With the access delays, which like it do not depend on any rate."""
     stations = state.bearers[uplink]["cell"] >> 1, state.bearers[uplink + DOWNLINK]["cell"] >> 1
-    return backhaul_s(state.devices[uplink >> 1]["relay_s"], stations[0], stations[1])
+    return state.access_s + backhaul_s(state.devices[uplink >> 1]["relay_s"], stations[0], stations[1])
 
 
 @inline

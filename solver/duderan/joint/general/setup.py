@@ -61,6 +61,7 @@ def new_state(rules: Rules, schedule: Schedule, handover_cost_s: float, unit_s: 
         subchannels=subchannels,
         windows=windows,
         handover_cost_s=float(handover_cost_s),
+        access_s=sum(problem.access_s),
         radio_margin=problem.uncertainty.radio_margin,
         radio_error=tuning.FITTED_RATE_ERROR if problem.uncertainty.is_present else tuning.FINE_RATE_ERROR,
         unit_s=unit_s,

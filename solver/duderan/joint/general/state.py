@@ -4,12 +4,13 @@ A bearer is one direction of a device, and a cell one direction of a station. Ea
 station, plus 1 for the downlink. Powers are shares of the sender's full power, and signals are in noise powers.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from duderan.arrays import Ints, LinkTable
+from duderan.arrays import Record as Record
+from duderan.arrays import Records as Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, Lanes, LaneTable, Mask, first_set, load
 from duderan.objective.rate import Air
@@ -87,9 +88,6 @@ STATUS = np.dtype(
 # A window is 32 adjacent subchannels. Each window of each cell has these rows in `State.slots`.
 HOLDER, SIGNAL, FLOOR, NATS, WORK, REST, HARM, FIELDS = range(8)
 
-Records = NDArray[np.void]
-Record = Any
-
 
 class State(NamedTuple):
     """`slots`, `bearers` and `cells` have a second half, in which the journal keeps old values.
@@ -118,6 +116,7 @@ class State(NamedTuple):
     subchannels: int
     windows: int
     handover_cost_s: float
+    access_s: float  # of both directions
     radio_margin: float
     radio_error: float  # how far, relatively, a radio latency here may be under the exact one
     unit_s: float  # of the costs in lanes, so that single precision holds them

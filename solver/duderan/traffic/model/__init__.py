@@ -1,0 +1,1 @@
+"""The queueing model. It predicts each device's mean latency, and how often it meets its deadline."""

@@ -1,0 +1,82 @@
+"""One queue, at which a device's tasks keep their order and the devices that have work share equally."""
+
+import math
+
+from duderan.arrays import Record
+from duderan.compiler.fast_math import fast_log1p
+from duderan.compiler.jit import inline
+
+# Beyond this load a queue's growth is continued along its tangent, so that an overload is large but finite.
+_KNEE = 0.98
+# A task waits for this share less of its own device's load: half under Poisson arrivals, as in M/D/1.
+_POISSON_RELIEF, _PERIODIC_RELIEF = 0.5, 0.9
+# The mean over an uncertain load is taken at two points: the load itself, and so many deviations above it.
+_UNLUCKY_SHARE, _UNLUCKY_DEVIATIONS = 0.2, 2.0
+_VARIANCE_PER_SERVICE = 2 / 3
+
+
+@inline
+def own_relief(task: Record, own_load: float) -> float:
+    return own_load * (_PERIODIC_RELIEF if task["is_periodic"] else _POISSON_RELIEF)
+
+
+@inline
+def growth(load: float) -> float:
+    """1 / (1 - load)."""
+    return 1 / (1 - load) if load < _KNEE else (1 + (load - _KNEE) / (1 - _KNEE)) / (1 - _KNEE)
+
+
+@inline
+def stretch(task: Record, own_load: float, load: float, doubt: float, sharers: int) -> float:
+    """A task's mean time in the queue, over its time alone. `doubt` is the variance of the queue's `load`.
+
+    It is 1 + (load - own / 2) / (1 - load) under Poisson arrivals, which is exact both for a lone device (M/D/1) and
+    for many light ones (processor sharing). However busy the others are, a device gets its turn among `sharers`.
+    """
+    relief = own_relief(task, own_load)
+    shared = 1 + (load - relief) * growth(load)
+    if doubt > 0:
+        unlucky = load + _UNLUCKY_DEVIATIONS * math.sqrt(doubt)
+        shared += _UNLUCKY_SHARE * (1 + (unlucky - relief) * growth(unlucky) - shared)
+    if shared > sharers > 1:
+        return min(shared, sharers * (1 + sharers * (own_load - relief) * growth(sharers * own_load)))
+    return shared
+
+
+@inline
+def cannot_keep_up(own_load: float, load: float, sharers: int) -> bool:
+    return load >= 1 and own_load * sharers >= 1
+
+
+@inline
+def variance_s2(least_s: float, mean_s: float) -> float:
+    """Of the time in one queue, from its least and its mean. It is exact for M/D/1."""
+    return (mean_s - least_s) * (mean_s - least_s + _VARIANCE_PER_SERVICE * least_s)
+
+
+@inline
+def late_share(wait_s: float, wait_s2: float, slack_s: float) -> float:
+    """How often a wait of this mean and variance exceeds the slack. Its tail is taken to be exponential."""
+    if slack_s < 0 or wait_s <= 0:
+        return 1.0 if slack_s < 0 else 0.0
+    scale_s, offset = _tail(wait_s, wait_s2)
+    return min(math.exp(offset - slack_s / scale_s), 1.0)
+
+
+@inline
+def wait_quantile_s(wait_s: float, wait_s2: float, late: float) -> float:
+    """The slack at which `late_share` is `late`."""
+    if wait_s <= 0:
+        return 0.0
+    scale_s, offset = _tail(wait_s, wait_s2)
+    return max(scale_s * (offset + fast_log1p(1 / late - 1)), 0.0)
+
+
+@inline
+def _tail(wait_s: float, wait_s2: float) -> tuple[float, float]:
+    """P(wait > t) = exp(offset - t / scale). A wait that varies much is often 0, and any other is shifted."""
+    if wait_s2 > wait_s * wait_s:
+        scale_s = (wait_s2 / wait_s + wait_s) / 2
+        return scale_s, -fast_log1p(scale_s / wait_s - 1)
+    scale_s = max(math.sqrt(wait_s2), 1e-9 * wait_s)
+    return scale_s, wait_s / scale_s - 1

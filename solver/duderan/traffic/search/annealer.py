@@ -1,0 +1,117 @@
+"""Running the search from one layout, in the rounds that `budget` hands out."""
+
+import math
+
+import numpy as np
+
+from duderan.arrays import Ints
+from duderan.compiler.lanes import WIDTH, new_table
+from duderan.joint.budget import STEPS_PER_ROUND
+from duderan.problem.links import NOBODY
+from duderan.traffic.layout import Layout
+from duderan.traffic.model.state import new_state
+from duderan.traffic.scene import UL, Scene
+from duderan.traffic.search.draft import RIGHTS, STATUS, Search
+from duderan.traffic.search.rounds import Cooling, anneal_layout
+from duderan.traffic.starts import Starts
+
+# Beyond this much memory, the remaining pairs of stations go by the receiver's price alone.
+_MOST_PRICE_BYTES = 100_000_000
+_SERVER_DRAWS = 4  # entries for each server, on average
+P = {"soft": 0.15}
+
+
+class LayoutAnnealer:
+    def __init__(
+        self,
+        starts: Starts,
+        start: Layout,
+        edges: Ints,
+        handover_cost_s: float,
+        miss_s: float,
+        seed: int,
+        cooling: Cooling,
+    ) -> None:
+        scene, self._start, self._steps, self.cooling = starts.scene, start, 0, cooling
+        devices, stations, bands = len(scene.tasks), len(scene.station_dbm), len(edges) - 1
+        blocks = min(stations * (stations - 1), len(scene.pairs), _MOST_PRICE_BYTES // (4 * WIDTH * (bands + 1)))
+        state, listed = new_state(scene, start, edges, blocks), 2 * max(devices, stations)
+        members = np.bincount((2 * start.station + [[0], [1]])[:, start.offloads].ravel(), minlength=2 * stations)
+        self.search = search = Search(
+            state=state,
+            rights=_rights(starts),
+            is_open=starts.is_open,
+            server_choices=_server_choices(scene),
+            chooses_bands=starts.network.control == "bands",
+            status=np.zeros(1, STATUS),
+            room=scene.max_devices.repeat(2) - members,
+            cost_s=np.zeros((2, devices)),
+            harm_s=np.zeros((2, 2 * stations)),
+            urgency=np.zeros(devices),
+            claims=np.zeros((2, len(scene.servers))),
+            dl_price=np.zeros((stations, bands + 1)),
+            dl_lanes=new_table(stations * bands),
+            edited=np.zeros((4, listed), np.int64),
+            edited_in=np.zeros((4, listed), np.int64),
+            old_bearers=state.bearers.copy(),
+            old_devices=state.devices.copy(),
+            best_bearers=state.bearers.copy(),
+            best_devices=state.devices.copy(),
+        )
+        status = search.status
+        status["draws"] = int(seed) * 0x2545F4914F6CDD1D % 2**62  # so that neighbouring seeds share no draws
+        status["draft"], status["best_s"], status["handover_cost_s"] = 1, math.inf, handover_cost_s
+        status["miss_s"], status["softness"] = miss_s, P["soft"]
+        self._movable = np.flatnonzero(start.offloads | starts.covered & (scene.tasks["local_s"] >= 0))
+        self.review()
+
+    @property
+    def movable_devices(self) -> int:
+        return len(self._movable)
+
+    @property
+    def best_cost_s(self) -> float:
+        return float(self.search.status["best_s"][0])
+
+    def plan_cooling(self, rounds: float) -> None:
+        """The temperatures do not depend on the time that there is."""
+
+    def descend(self, rounds: int) -> None:
+        self.cool(0.0, 0.0, rounds)
+
+    def cool(self, progress: float, progress_per_round: float, rounds: int) -> None:
+        steps, pace = rounds * STEPS_PER_ROUND, (float(progress), progress_per_round / STEPS_PER_ROUND)
+        anneal_layout(self.search, self._movable, self.cooling, *pace, self._steps, steps)
+        self._steps += steps
+
+    def review(self) -> None:
+        if self.movable_devices:
+            self.cool(0.0, 0.0, 0)
+
+    def best_layout(self) -> Layout:
+        self.review()
+        state, bearers = self.search.state, self.search.best_bearers.reshape(-1, 2).T
+        subchannel = np.arange(state.scene.subchannels)
+        held = (state.edges[bearers["low"], None] <= subchannel) & (subchannel < state.edges[bearers["end"], None])
+        held = np.where(self.search.rights["keeps_bands"].T[..., None] > 0, self._start.held, held)
+        station, server = np.ascontiguousarray(bearers["cell"] >> 1), self.search.best_devices["server"].copy()
+        return Layout(station, server, np.ascontiguousarray(held), bearers["power_dbm"][UL].copy())
+
+
+def _rights(starts: Starts) -> np.ndarray:
+    rights = np.zeros(len(starts.scene.tasks), RIGHTS)
+    rights["held_station"] = NOBODY if starts.current is None else starts.current.named.T
+    rights["keeps_bands"], rights["keeps_server"] = starts.keeps_bands.T, starts.keeps_server
+    rights["is_coupled"] = starts.is_coupled
+    rights["may_go_local"] = (starts.scene.tasks["local_s"] >= 0) & (starts.pinned == NOBODY).all(axis=0)
+    return rights
+
+
+def _server_choices(scene: Scene) -> Ints:
+    """Empty if every task must run at its uplink station."""
+    appeal = np.sqrt(scene.servers["cpu_hz"])
+    appeal[: len(scene.station_dbm)] *= scene.any_placement
+    if not appeal.any():
+        return np.zeros(0, np.int64)
+    entries = np.ceil(_SERVER_DRAWS * appeal / appeal[appeal > 0].mean()).astype(np.int64)
+    return np.repeat(np.arange(len(appeal)), entries)
