@@ -4,6 +4,10 @@ A mean over fading is a smooth function of the floor F, the noise and interferen
 nats(S / F) = sum over q of w(z_q S) exp(-z_q F). The mean of exp(-z F) over independent interferers is a product with
 one factor for each (Hamdi, IEEE Trans. Commun. 58(2), 2010). So a rate averaged over every on and off of every
 interferer costs one vector operation for each of them. The 32 lanes are the z_q, in steps of 4 dB.
+
+A burst lasts about as long as a transfer, and two links that jam each other both stay on for longer. So the plain mean
+of the rate is too hopeful. What is averaged is nats / (nats + knee), which gives a mean between that and the harmonic
+one, and is still exact under steady interference. The knee was fitted to event simulations.
 """
 
 import functools
@@ -33,6 +37,7 @@ _NOISE = np.exp(-(10 ** ((_FIRST_LANE_DB + _LANE_DB * np.arange(WIDTH)[None]) / 
 
 _MARGIN_DB = 70  # the curve is worked out this far beyond the tables, for the means over fading and errors
 _RIDGE = 1e-4
+_KNEE_NATS = 0.7
 
 
 class Curve(NamedTuple):
@@ -57,7 +62,7 @@ def curve_of(max_nats: float, fades: bool, error_db: float) -> Curve:
     if error_db:
         nats = 1 / _mean_over(1 / nats, np.exp(-0.5 * (offset_db / error_db) ** 2))
     tabled = nats[_MARGIN_DB * LEVELS_PER_DB :][: _LEVELS + 1].copy()
-    weights = _fit_weights(sinr_db, nats)
+    weights = _fit_weights(sinr_db, nats / (nats + _KNEE_NATS))
     level = np.arange(_LEVELS)[:, None]
     clean = weights[level % _LEVELS_PER_LANE, level // _LEVELS_PER_LANE + np.arange(WIDTH)] @ _NOISE[0].astype(float)
     return Curve(tabled, weights, 1 / clean)
@@ -113,10 +118,17 @@ def shade_lanes(power_db: float) -> Lanes:
 
 @inline
 def weight_lanes(curve: Curve, snr_db: float) -> Lanes:
-    """Its sum with the mean of exp(-z F) is the share of its clean rate that a signal keeps."""
+    """Its sum with the mean of exp(-z F) is the `share` of `kept_rate`."""
     level = level_of(snr_db)
     weights = load(curve.weights, level & (_LEVELS_PER_LANE - 1), level // _LEVELS_PER_LANE)
     return weights * float(curve.per_clean[level])
+
+
+@inline
+def kept_rate(share: float, clean_nats: float) -> tuple[float, float]:
+    """The share of its clean rate that a signal keeps, and the slope of that one's logarithm by the averaged share."""
+    steepness = 1 + (1 - share) * clean_nats / _KNEE_NATS
+    return share / steepness, (1 + clean_nats / _KNEE_NATS) / (share * steepness)
 
 
 @inline

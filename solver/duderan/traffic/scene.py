@@ -112,7 +112,10 @@ def build_scene(network: Network, likely: LikelyChannel) -> Scene:
     error_db, fades = rounded_error_db(_SINR_ERROR * likely.error_db), (network.reports or _KNOWN).fading == "rayleigh"
     directions = [
         Direction(
-            curve_of(air.max_nats, fades, error_db), 10 * math.log10(air.snr_gap), air.bps_per_nat, float(delay_s)
+            curve_of(air.max_nats, fades, error_db),
+            10 * math.log10(air.snr_gap),
+            air.bps_per_nat,
+            float(delay_s),
         )
         for air, delay_s in zip(airs_of(radio), (radio.ul_access_delay_s, radio.dl_access_delay_s), strict=True)
     ]

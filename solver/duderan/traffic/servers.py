@@ -39,7 +39,7 @@ def _quickest(scene: Scene, station: Ints, device: int, load: Floats) -> int:
     for server in range(0 if scene.any_placement else len(scene.station_dbm), len(load)):
         if may_run_at(scene, device, station[UL, device], server):
             host, shared = scene.servers[server], load[server] + _load(scene, device, server)
-            latency_s = task["cycles"] / host["cpu_hz"] * (growth(shared) if scene.has_rates else shared)
+            latency_s = task["cycles"] / host["cpu_hz"] * (growth(shared, 0.0) if scene.has_rates else shared)
             latency_s += transport_s(host, True, task["bits"][UL])
             latency_s += transport_s(host, station[DL, device] != server, task["bits"][DL])
             if latency_s < least_s:

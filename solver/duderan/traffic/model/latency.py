@@ -1,9 +1,9 @@
 """From the links' rates to each device's time in each queue, and the fixed point of loads and interference."""
 
 from duderan.arrays import Record
-from duderan.compiler.jit import inline, inner, shared
+from duderan.compiler.jit import inline, inner
 from duderan.problem.links import NOBODY
-from duderan.traffic.model.queues import stretch, variance_s2
+from duderan.traffic.model.queues import Crowd, calm_of, stretch, variance_s2
 from duderan.traffic.model.radio import hear_uplinks, measure_link, note_activity
 from duderan.traffic.model.state import State, band_count, width_in
 from duderan.traffic.scene import CPU, DL, UL, transport_s
@@ -19,11 +19,11 @@ def settle(state: State, most_rounds: int, tolerance: float) -> None:
     for cell in range(len(state.first_member)):
         sharers, member = sum_bands(state, cell), state.first_member[cell]
         while member != NOBODY:
-            load, doubt = seen_load(state, member)
-            state.devices[member >> 1]["mean_s"][member & DL] = link_mean_s(state, member, load, doubt, sharers)
+            measure_wait(state, member, crowd_of(state, member, sharers))
             member = state.next_member[member]
     for server in range(len(state.hosts)):
-        state.hosts[server]["load"], state.hosts[server]["devices"] = 0.0, 0
+        host = state.hosts[server]
+        host["load"], host["periodic_squares"], host["devices"] = 0.0, 0.0, 0
     for device in range(len(state.devices)):
         count_at_server(state, device, 1)
     for device in range(len(state.devices)):
@@ -48,38 +48,67 @@ def _settle_once(state: State, direction: int) -> float:
 
 @inline
 def sum_bands(state: State, cell: int) -> int:
-    """Put each band's load and doubt in `band_sums`, and count the cell's bearers."""
+    """Put each band's load, doubt and periodic squares in `band_sums`, and count the cell's bearers."""
+    sums, count, member = state.band_sums, 0, state.first_member[cell]
     for band in range(band_count(state)):
-        state.band_sums[0, band] = state.band_sums[1, band] = 0.0
-    count, member = 0, state.first_member[cell]
+        sums[0, band] = sums[1, band] = sums[2, band] = 0.0
     while member != NOBODY:
         held = state.bearers[member]
+        load, doubt, square = held["load"], held["doubt"], held["periodic_square"]
         for band in range(held["low"], held["end"]):
             if not state.has_gap[member, band]:
-                state.band_sums[0, band] += held["load"]
-                state.band_sums[1, band] += held["doubt"]
+                sums[0, band], sums[1, band], sums[2, band] = (
+                    sums[0, band] + load,
+                    sums[1, band] + doubt,
+                    sums[2, band] + square,
+                )
         count, member = count + 1, state.next_member[member]
     return count
 
 
 @inline
-def seen_load(state: State, bearer: int) -> tuple[float, float]:
-    """The means of `band_sums` over its subchannels, since what one band denies it, another makes up."""
-    held, load, doubt = state.bearers[bearer], 0.0, 0.0
+def crowd_of(state: State, bearer: int, sharers: int) -> Crowd:
+    """From the means of `band_sums` over its subchannels, since what one band denies it, another makes up."""
+    held, sums, load, doubt, squares = state.bearers[bearer], state.band_sums, 0.0, 0.0, 0.0
     for band in range(held["low"], held["end"]):
-        load += state.band_sums[0, band] * width_in(state, bearer, band)
-        doubt += state.band_sums[1, band] * width_in(state, bearer, band)
+        width = width_in(state, bearer, band)
+        load, doubt, squares = (
+            load + sums[0, band] * width,
+            doubt + sums[1, band] * width,
+            squares + sums[2, band] * width,
+        )
     per_width = 1 / held["width"]
-    return load * per_width, doubt * per_width
+    return Crowd(load * per_width, doubt * per_width, calm_of(squares * per_width), sharers)
 
 
 @inline
-def link_mean_s(state: State, bearer: int, load: float, doubt: float, sharers: int) -> float:
-    """Where every link is always busy, a load is the number of devices that take turns."""
-    held, task = state.bearers[bearer], state.scene.tasks[bearer >> 1]
-    return float(
-        held["service_s"] * (stretch(task, held["load"], load, doubt, sharers) if state.scene.has_rates else load)
+def stretch_in(state: State, device: int, own_load: float, crowd: Crowd) -> float:
+    return stretch(state.scene.tasks[device], own_load, crowd) if state.scene.has_rates else crowd.load
+
+
+@inline
+def measure_wait(state: State, bearer: int, crowd: Crowd) -> None:
+    held = state.bearers[bearer]
+    _set_time(
+        state, bearer >> 1, bearer & DL, held["service_s"] * stretch_in(state, bearer >> 1, held["load"], crowd), crowd
     )
+
+
+@inline
+def _set_time(state: State, device: int, queue: int, mean_s: float, crowd: Crowd) -> None:
+    times = state.devices[device]
+    times["mean_s"][queue] = mean_s
+    if state.scene.tasks[device]["deadline_s"] > 0:
+        times["variance_s2"][queue] = variance_s2(times["least_s"][queue], mean_s, crowd)
+
+
+@inline
+def compute_crowd(state: State, device: int, own_load: float) -> Crowd:
+    server = state.devices[device]["server"]
+    if server == NOBODY:
+        return Crowd(own_load, 0.0, calm_of(own_load**2 * state.scene.tasks[device]["is_periodic"]), 1)
+    host = state.hosts[server]
+    return Crowd(host["load"], 0.0, calm_of(host["periodic_squares"]), host["devices"])
 
 
 @inline
@@ -97,28 +126,27 @@ def compute_service_s(state: State, device: int, server: int) -> float:
 def count_at_server(state: State, device: int, sign: int) -> None:
     server = state.devices[device]["server"]
     if server != NOBODY:
-        state.hosts[server]["load"] += sign * compute_load(state, device, compute_service_s(state, device, server))
-        state.hosts[server]["devices"] += sign
+        host, load = state.hosts[server], compute_load(state, device, compute_service_s(state, device, server))
+        host["load"], host["devices"] = host["load"] + sign * load, host["devices"] + sign
+        host["periodic_squares"] += sign * load**2 * state.scene.tasks[device]["is_periodic"]
 
 
-@shared
+@inline
 def measure_compute(state: State, device: int) -> None:
     """Set its time at its server or its own CPU, which is NaN if it has neither, and its fixed delays."""
     scene, times = state.scene, state.devices[device]
-    task, server = scene.tasks[device], times["server"]
-    service_s = compute_service_s(state, device, server)
-    own_load = load = compute_load(state, device, service_s)
-    sharers, times["fixed_s"] = 1, 0.0
-    if server == NOBODY:
-        times["least_s"][UL] = times["least_s"][DL] = times["mean_s"][UL] = times["mean_s"][DL] = 0.0
-    else:
-        load, sharers = state.hosts[server]["load"], state.hosts[server]["devices"]
-        times["fixed_s"] = scene.ul.access_s + scene.dl.access_s
-        for direction in range(2):
+    server, times["fixed_s"] = times["server"], 0.0
+    for direction in range(2):
+        if server == NOBODY:
+            times["least_s"][direction] = times["mean_s"][direction] = times["variance_s2"][direction] = 0.0
+        else:
             is_remote = state.bearers[2 * device + direction]["cell"] >> 1 != server
-            times["fixed_s"] += transport_s(scene.servers[server], is_remote, task["bits"][direction])
-    times["least_s"][CPU] = service_s
-    times["mean_s"][CPU] = service_s * (stretch(task, own_load, load, 0.0, sharers) if scene.has_rates else load)
+            times["fixed_s"] += transport_s(scene.servers[server], is_remote, scene.tasks[device]["bits"][direction])
+            times["fixed_s"] += scene.dl.access_s if direction else scene.ul.access_s
+    service_s = times["least_s"][CPU] = compute_service_s(state, device, server)
+    own_load = compute_load(state, device, service_s)
+    crowd = compute_crowd(state, device, own_load)
+    _set_time(state, device, CPU, service_s * stretch_in(state, device, own_load, crowd), crowd)
 
 
 @inline
@@ -132,5 +160,5 @@ def waiting(times: Record) -> tuple[float, float]:
     wait_s = wait_s2 = 0.0
     for queue in range(3):
         wait_s += times["mean_s"][queue] - times["least_s"][queue]
-        wait_s2 += variance_s2(times["least_s"][queue], times["mean_s"][queue])
+        wait_s2 += times["variance_s2"][queue]
     return wait_s, wait_s2

@@ -10,7 +10,15 @@ from duderan.compiler.lanes import LaneTable
 from duderan.objective.latency import Outcome, Queues
 from duderan.problem.links import NOBODY
 from duderan.traffic.layout import Layout
-from duderan.traffic.model.latency import compute_load, mean_latency_s, seen_load, settle, sum_bands, waiting
+from duderan.traffic.model.latency import (
+    compute_crowd,
+    compute_load,
+    crowd_of,
+    mean_latency_s,
+    settle,
+    sum_bands,
+    waiting,
+)
 from duderan.traffic.model.queues import cannot_keep_up, late_share
 from duderan.traffic.model.radio import duty
 from duderan.traffic.model.state import State, band_count, new_state, width_in
@@ -71,22 +79,20 @@ def _predict(state: State) -> tuple[Floats, Floats, Ints, Floats]:
     for cell in range(len(state.first_member)):
         sharers, member, offered[cell & DL, cell >> 1] = sum_bands(state, cell), state.first_member[cell], 0.0
         while member != NOBODY:
-            load, _ = seen_load(state, member)
-            offered[cell & DL, cell >> 1] = max(offered[cell & DL, cell >> 1], load)
-            if scene.has_rates and cannot_keep_up(state.bearers[member]["load"], load, sharers):
-                _note_overload(overload, bottleneck, member >> 1, cell & DL, load)
+            crowd = crowd_of(state, member, sharers)
+            offered[cell & DL, cell >> 1] = max(offered[cell & DL, cell >> 1], crowd.load)
+            if scene.has_rates and cannot_keep_up(state.bearers[member]["load"], crowd):
+                _note_overload(overload, bottleneck, member >> 1, cell & DL, crowd.load)
             member = state.next_member[member]
     for server in range(len(state.hosts)):
         if scene.servers[server]["cpu_hz"] > 0:
             offered[CPU, server] = state.hosts[server]["load"]
     for device in range(devices if scene.has_rates else 0):
         times, deadline_s = state.devices[device], scene.tasks[device]["deadline_s"]
-        own_load = load = compute_load(state, device, times["least_s"][CPU])
-        sharers = 1
-        if times["server"] != NOBODY:
-            load, sharers = state.hosts[times["server"]]["load"], state.hosts[times["server"]]["devices"]
-        if cannot_keep_up(own_load, load, sharers):
-            _note_overload(overload, bottleneck, device, CPU, load)
+        own_load = compute_load(state, device, times["least_s"][CPU])
+        crowd = compute_crowd(state, device, own_load)
+        if cannot_keep_up(own_load, crowd):
+            _note_overload(overload, bottleneck, device, CPU, crowd.load)
         if deadline_s > 0:
             wait_s, wait_s2 = waiting(times)
             is_served = bottleneck[device] == NOBODY and times["least_s"][CPU] >= 0

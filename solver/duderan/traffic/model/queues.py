@@ -1,6 +1,7 @@
 """One queue, at which a device's tasks keep their order and the devices that have work share equally."""
 
 import math
+from typing import NamedTuple
 
 from duderan.arrays import Record
 from duderan.compiler.fast_math import fast_log1p
@@ -11,8 +12,20 @@ _KNEE = 0.98
 # A task waits for this share less of its own device's load: half under Poisson arrivals, as in M/D/1.
 _POISSON_RELIEF, _PERIODIC_RELIEF = 0.5, 0.9
 # The mean over an uncertain load is taken at two points: the load itself, and so many deviations above it.
-_UNLUCKY_SHARE, _UNLUCKY_DEVIATIONS = 0.2, 2.0
+# This is the margin from saturation. Its lower knee makes it a slope that a search can descend, and not a wall.
+_UNLUCKY_SHARE, _UNLUCKY_DEVIATIONS, _UNLUCKY_KNEE = 0.05, 2.0, 0.9
 _VARIANCE_PER_SERVICE = 2 / 3
+# Fitted to simulations of 1 to 24 equal periodic devices at loads from 0.1 to 0.97.
+_CALM, _LEAST_IDLE = 0.75, 0.1
+
+
+class Crowd(NamedTuple):
+    """What a device meets at a queue, itself included."""
+
+    load: float  # where every link is always busy, the number of devices that take turns
+    doubt: float  # the variance of that
+    calm: float
+    sharers: int
 
 
 @inline
@@ -21,37 +34,50 @@ def own_relief(task: Record, own_load: float) -> float:
 
 
 @inline
-def growth(load: float) -> float:
-    """1 / (1 - load)."""
-    return 1 / (1 - load) if load < _KNEE else (1 + (load - _KNEE) / (1 - _KNEE)) / (1 - _KNEE)
+def growth(load: float, calm: float) -> float:
+    """1 / (1 - load) under Poisson arrivals."""
+    return _continued(load, calm, _KNEE)
 
 
 @inline
-def stretch(task: Record, own_load: float, load: float, doubt: float, sharers: int) -> float:
-    """A task's mean time in the queue, over its time alone. `doubt` is the variance of the queue's `load`.
+def _continued(load: float, calm: float, knee: float) -> float:
+    return 1 / (1 + calm - min(load, knee)) + max(load - knee, 0.0) * (1 / (1 - knee) ** 2)
+
+
+@inline
+def calm_of(periodic_squares: float) -> float:
+    """Periodic tasks cannot bunch up over more than a period, so a queue of a few large ones acts as if less loaded."""
+    return _CALM * math.sqrt(periodic_squares) if periodic_squares > 0 else 0.0
+
+
+@inline
+def stretch(task: Record, own_load: float, crowd: Crowd) -> float:
+    """A task's mean time in the queue, over its time alone.
 
     It is 1 + (load - own / 2) / (1 - load) under Poisson arrivals, which is exact both for a lone device (M/D/1) and
-    for many light ones (processor sharing). However busy the others are, a device gets its turn among `sharers`.
+    for many light ones (processor sharing). However busy the others are, a device gets its turn among them.
     """
+    load, doubt, calm, sharers = crowd
     relief = own_relief(task, own_load)
-    shared = 1 + (load - relief) * growth(load)
+    shared = 1 + (load - relief) * growth(load, calm)
     if doubt > 0:
         unlucky = load + _UNLUCKY_DEVIATIONS * math.sqrt(doubt)
-        shared += _UNLUCKY_SHARE * (1 + (unlucky - relief) * growth(unlucky) - shared)
+        shared += _UNLUCKY_SHARE * max(1 + (unlucky - relief) * _continued(unlucky, calm, _UNLUCKY_KNEE) - shared, 0.0)
     if shared > sharers > 1:
-        return min(shared, sharers * (1 + sharers * (own_load - relief) * growth(sharers * own_load)))
+        return min(shared, sharers * (1 + sharers * (own_load - relief) * growth(sharers * own_load, 0.0)))
     return shared
 
 
 @inline
-def cannot_keep_up(own_load: float, load: float, sharers: int) -> bool:
-    return load >= 1 and own_load * sharers >= 1
+def cannot_keep_up(own_load: float, crowd: Crowd) -> bool:
+    return crowd.load >= 1 and own_load * crowd.sharers >= 1
 
 
 @inline
-def variance_s2(least_s: float, mean_s: float) -> float:
+def variance_s2(least_s: float, mean_s: float, crowd: Crowd) -> float:
     """Of the time in one queue, from its least and its mean. It is exact for M/D/1."""
-    return (mean_s - least_s) * (mean_s - least_s + _VARIANCE_PER_SERVICE * least_s)
+    idle = max(1 - crowd.load, _LEAST_IDLE)
+    return (mean_s - least_s) * (mean_s - least_s + _VARIANCE_PER_SERVICE * least_s) * idle / (idle + crowd.calm)
 
 
 @inline

@@ -7,16 +7,16 @@ import math
 
 from duderan.arrays import Record
 from duderan.compiler.fast_math import greater, lesser
-from duderan.compiler.jit import inline, inner, shared
+from duderan.compiler.jit import inline, inner
 from duderan.compiler.lanes import Lanes, fill, load, store, total
 from duderan.problem.links import NOBODY
-from duderan.traffic.curves import decibels, nats_at, noise_lanes, shade_lanes, weight_lanes
+from duderan.traffic.curves import decibels, kept_rate, nats_at, noise_lanes, shade_lanes, weight_lanes
 from duderan.traffic.model.state import State, band_count, width_in
 from duderan.traffic.scene import DL, UL, heard_pairs
 from duderan.units import NATS_PER_DB
 
 # Neighbours that send at once slow each other down, so a link finds them busy more often than their loads say.
-_OVERLAP = 0.5
+_OVERLAP = 0.1
 # The search divides a cell's factor out of a product, so none may be 0.
 _MOST_BUSY, _LEAST_QUIET = 0.999, 1e-12
 _LEAST_KEPT = 1e-6
@@ -143,7 +143,7 @@ def signal_db(state: State, held: Record) -> float:
     return float(state.scene.pairs[held["pair"]]["gain_db"] + held["sent_dbm"] - gap_db)
 
 
-@shared
+@inline
 def measure_link(state: State, bearer: int) -> None:
     """Set its rate, service time and load, under the activity that was last noted."""
     scene, held, direction = state.scene, state.bearers[bearer], bearer & DL
@@ -154,17 +154,19 @@ def measure_link(state: State, bearer: int) -> None:
             quiet = quiet_lanes(state, bearer, band)
             summed, worst = summed + quiet * width_in(state, bearer, band), lesser(worst, quiet)
     mean = worst if scene.adapts_to_worst else summed * (1 / held["width"])
-    held["kept"] = min(max(total(mean * weight_lanes(air.curve, snr_db)), _LEAST_KEPT), 1.0)
+    share = min(max(total(mean * weight_lanes(air.curve, snr_db)), _LEAST_KEPT), 1.0)
     clean_nats = nats_at(air.curve, snr_db)
+    held["kept"], held["kept_slope"] = kept_rate(share, clean_nats)
     held["bps"] = clean_nats * held["kept"] * held["width"] * air.bps_per_nat
     held["service_s"] = task["bits"][direction] / held["bps"]
     state.devices[bearer >> 1]["least_s"][direction] = held["service_s"] * held["kept"]
     if scene.has_rates:
-        # A rate moves with its SINR by about 1 / (1 + nats), and not at all at the cap.
+        # A rate moves with its SINR by about 1 / (1 + nats / 2), and not at all at the cap.
         nats = clean_nats * held["kept"]
         sensitivity = (1 - nats / air.curve.nats[len(air.curve.nats) - 1]) / (1 + nats / 2)
         error2 = (scene.sinr_error * sensitivity) ** 2 + (_INTERFERENCE_ERROR * (1 - held["kept"])) ** 2
         held["load"] = task["rate_hz"] * held["service_s"]
         held["doubt"] = held["load"] ** 2 * error2
+        held["periodic_square"] = min(held["load"], 1.0) ** 2 * task["is_periodic"]
     else:
         held["load"] = 1.0

@@ -25,10 +25,12 @@ BEARER = np.dtype(
         ("power_dbm", np.float64),  # an uplink's total
         ("sent_dbm", np.float64),  # on one subchannel
         ("kept", np.float64),  # the share of its clean rate that interference leaves
+        ("kept_slope", np.float64),
         ("bps", np.float64),  # while it has its bands to itself
         ("service_s", np.float64),  # for one task at that rate
         ("load", np.float64),  # the share of the time that this takes; 1 if it is always busy
         ("doubt", np.float64),  # the variance of that
+        ("periodic_square", np.float64),  # its square if its tasks are periodic, and otherwise 0
         ("harm_s", np.float64),  # what other cells would lose if it sent all the time
     ],
     align=True,
@@ -39,10 +41,11 @@ DEVICE = np.dtype(
         ("fixed_s", np.float64),  # access delays and transport
         ("least_s", np.float64, 3),  # at each queue, without waiting or interference
         ("mean_s", np.float64, 3),
+        ("variance_s2", np.float64, 3),
     ],
     align=True,
 )
-HOST = np.dtype([("load", np.float64), ("devices", np.int64)])
+HOST = np.dtype([("load", np.float64), ("periodic_squares", np.float64), ("devices", np.int64)])
 
 
 class State(NamedTuple):
@@ -57,7 +60,7 @@ class State(NamedTuple):
     hosts: Records  # M + S
     band_load: Floats  # 2M x B
     band_busy: Floats  # 2M x B; how often a neighbour finds the cell sending there
-    band_sums: Floats  # 3 x B; scratch
+    band_sums: Floats  # 4 x B; scratch
     background_db: Floats  # 2; times a receiver's far gain, the steady interference
     quiet: LaneTable  # M x B rows; the mean of exp(-z F) at each station's receiver
     # A block of B + 1 rows for each station, and then for as many pairs of sending and receiving station as fit. Each
@@ -84,7 +87,7 @@ def new_state(scene: Scene, layout: Layout, edges: Ints, pair_blocks: int = 0) -
         hosts=np.zeros(len(scene.servers), HOST),
         band_load=np.zeros((2 * stations, bands)),
         band_busy=np.zeros((2 * stations, bands)),
-        band_sums=np.zeros((3, bands)),
+        band_sums=np.zeros((4, bands)),
         background_db=np.zeros(2),
         quiet=new_table(stations * bands),
         factors=new_table((stations + pair_blocks) * (bands + 1)),

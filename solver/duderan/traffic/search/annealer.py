@@ -4,21 +4,22 @@ import math
 
 import numpy as np
 
-from duderan.arrays import Ints
+from duderan.arrays import Ints, Records
 from duderan.compiler.lanes import WIDTH, new_table
 from duderan.joint.budget import STEPS_PER_ROUND
 from duderan.problem.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.state import new_state
 from duderan.traffic.scene import UL, Scene
+from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.search.draft import RIGHTS, STATUS, Search
-from duderan.traffic.search.rounds import Cooling, anneal_layout
+from duderan.traffic.search.rounds import anneal_layout
 from duderan.traffic.starts import Starts
 
 # Beyond this much memory, the remaining pairs of stations go by the receiver's price alone.
 _MOST_PRICE_BYTES = 100_000_000
+_STEPS_FOR_FULL_HEAT = 200  # for each device
 _SERVER_DRAWS = 4  # entries for each server, on average
-P = {"soft": 0.15}
 
 
 class LayoutAnnealer:
@@ -55,13 +56,17 @@ class LayoutAnnealer:
             edited_in=np.zeros((4, listed), np.int64),
             old_bearers=state.bearers.copy(),
             old_devices=state.devices.copy(),
+            reviewed_bearers=state.bearers.copy(),
+            reviewed_devices=state.devices.copy(),
+            reviewed_cost_s=np.zeros(devices),
+            rise_s=np.zeros(stations),
             best_bearers=state.bearers.copy(),
             best_devices=state.devices.copy(),
         )
         status = search.status
         status["draws"] = int(seed) * 0x2545F4914F6CDD1D % 2**62  # so that neighbouring seeds share no draws
         status["draft"], status["best_s"], status["handover_cost_s"] = 1, math.inf, handover_cost_s
-        status["miss_s"], status["softness"] = miss_s, P["soft"]
+        status["last_miss_s"] = miss_s
         self._movable = np.flatnonzero(start.offloads | starts.covered & (scene.tasks["local_s"] >= 0))
         self.review()
 
@@ -74,10 +79,14 @@ class LayoutAnnealer:
         return float(self.search.status["best_s"][0])
 
     def plan_cooling(self, rounds: float) -> None:
-        """The temperatures do not depend on the time that there is."""
+        """Start no hotter than there is time to cool from."""
+        share = min(rounds * STEPS_PER_ROUND / (_STEPS_FOR_FULL_HEAT * self.movable_devices), 1.0)
+        self.cooling = self.cooling._replace(hot=max(self.cooling.hot * share, self.cooling.cold))
 
     def descend(self, rounds: int) -> None:
+        cooling, self.cooling = self.cooling, self.cooling._replace(frozen_from=0.0)
         self.cool(0.0, 0.0, rounds)
+        self.cooling = cooling
 
     def cool(self, progress: float, progress_per_round: float, rounds: int) -> None:
         steps, pace = rounds * STEPS_PER_ROUND, (float(progress), progress_per_round / STEPS_PER_ROUND)
@@ -98,7 +107,7 @@ class LayoutAnnealer:
         return Layout(station, server, np.ascontiguousarray(held), bearers["power_dbm"][UL].copy())
 
 
-def _rights(starts: Starts) -> np.ndarray:
+def _rights(starts: Starts) -> Records:
     rights = np.zeros(len(starts.scene.tasks), RIGHTS)
     rights["held_station"] = NOBODY if starts.current is None else starts.current.named.T
     rights["keeps_bands"], rights["keeps_server"] = starts.keeps_bands.T, starts.keeps_server

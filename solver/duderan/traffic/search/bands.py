@@ -10,9 +10,8 @@ from duderan.traffic.layout import Layout
 from duderan.traffic.scene import UL
 from duderan.traffic.starts import Starts
 
-# Six bands allow halves and thirds of the carrier. More make each step dearer, and gain nothing on generated networks.
-P = {"bands": 6}
-_REUSE = 3
+# More bands than these make each step dearer, and gain little on generated networks.
+_BANDS, _REUSE = 9, 3
 
 
 def search_edges(starts: Starts) -> Ints:
@@ -21,7 +20,7 @@ def search_edges(starts: Starts) -> Ints:
     if starts.network.control == "cells":
         return np.array([0, subchannels])
     bands = min(
-        max(P["bands"], math.ceil(subchannels / scene.tasks["most_subchannels"].min(initial=subchannels))), subchannels
+        max(_BANDS, math.ceil(subchannels / scene.tasks["most_subchannels"].min(initial=subchannels))), subchannels
     )
     edges: Ints = np.arange(bands + 1) * subchannels // bands
     if starts.current is not None and starts.keeps_bands.any():
@@ -38,8 +37,11 @@ def snapped(starts: Starts, layout: Layout, edges: Ints) -> Layout:
     return _with_runs(starts, layout, edges, low, np.maximum(np.searchsorted(middles, end), low + 1))
 
 
-def separated(starts: Starts, layout: Layout, edges: Ints) -> Layout:
-    """Three-band reuse on the uplink, for a network whose cells drown each other on the whole carrier."""
+def separated(starts: Starts, layout: Layout, edges: Ints, variant: int) -> Layout:
+    """Three-band reuse. From the whole carrier, a search seldom finds the layouts that a heavy load needs.
+
+    Stations choose their thirds in turn: the busiest first, or in another `variant` at random.
+    """
     scene, stations = starts.scene, len(starts.scene.station_dbm)
     device = np.repeat(np.arange(len(scene.tasks)), np.diff(scene.first_pair))
     is_near = np.arange(len(device)) - scene.first_pair[device] < _REUSE + 1
@@ -50,7 +52,8 @@ def separated(starts: Starts, layout: Layout, edges: Ints) -> Layout:
             neighbours[one].append(two)
             neighbours[two].append(one)
     colour = [NOBODY] * stations
-    for station in sorted(range(stations), key=lambda station: -len(neighbours[station])):
+    order = np.random.default_rng(variant).permutation(stations).tolist()
+    for station in order if variant else sorted(range(stations), key=lambda station: -len(neighbours[station])):
         taken = [colour[neighbour] for neighbour in neighbours[station]]
         colour[station] = min(range(_REUSE), key=taken.count)
     third, bands = np.array(colour)[layout.station], len(edges) - 1

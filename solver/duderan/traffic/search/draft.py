@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints, Record, Records
-from duderan.compiler.jit import inline, shared
+from duderan.compiler.jit import inline
 from duderan.compiler.lanes import LaneTable, fill, load, total
 from duderan.joint.draws import random_bits
 from duderan.objective.handovers import is_handover
@@ -16,14 +16,14 @@ from duderan.traffic.model.latency import (
     compute_load,
     compute_service_s,
     count_at_server,
-    link_mean_s,
+    crowd_of,
     mean_latency_s,
     measure_compute,
-    seen_load,
+    measure_wait,
     sum_bands,
     waiting,
 )
-from duderan.traffic.model.queues import growth, own_relief, wait_quantile_s
+from duderan.traffic.model.queues import calm_of, growth, own_relief, wait_quantile_s
 from duderan.traffic.model.radio import duty, measure_link
 from duderan.traffic.model.state import State, band_count, join, spread_power
 from duderan.traffic.scene import DL, heard_pairs
@@ -45,11 +45,15 @@ STATUS = np.dtype(
         ("draft", np.int64),  # its number
         ("edited", np.int64, 4),  # how many of each kind
         ("change_s", np.float64),  # for those at the servers that the draft's devices left and joined
-        ("miss_s", np.float64),  # what a late device costs
+        ("miss_s", np.float64),  # what a late device costs now
         ("softness", np.float64),
+        ("last_miss_s", np.float64),  # and at the end
         ("handover_cost_s", np.float64),
         ("typical_s", np.float64, 3),  # a device's weighted time in each queue
         ("best_s", np.float64),
+        ("moves", np.int64),  # kept since the last review
+        ("steps", np.int64),  # taken since then
+        ("batch", np.float64),  # how many moves bring on the next
     ]
 )
 BEARERS, DEVICES, CELLS, GUESTS = range(4)
@@ -74,6 +78,10 @@ class Search(NamedTuple):
     edited_in: Ints  # the same shape: the number of the last draft that listed each
     old_bearers: Records
     old_devices: Records
+    reviewed_bearers: Records  # as they were at the last review
+    reviewed_devices: Records
+    reviewed_cost_s: Floats  # K
+    rise_s: Floats  # M; scratch
     best_bearers: Records
     best_devices: Records
 
@@ -97,8 +105,7 @@ def device_cost_s(search: Search, device: int) -> float:
     task, times = state.scene.tasks[device], state.devices[device]
     cost_s: float = task["weight"] * mean_latency_s(times)
     if task["deadline_s"] > 0:
-        excess = lateness(search, device, 1.0) - 1
-        cost_s += status["miss_s"] * (soft_miss(excess, status["softness"]) + (excess > 0)) / 2
+        cost_s += status["miss_s"] * soft_miss(lateness(search, device, 1.0) - 1, status["softness"])
     if status["handover_cost_s"] and times["server"] != NOBODY:
         for direction in range(2):
             station = state.bearers[2 * device + direction]["cell"] >> 1
@@ -119,7 +126,7 @@ def lateness(search: Search, device: int, factor: float) -> float:
 
 @inline
 def soft_miss(excess: float, softness: float) -> float:
-    """From 0 to 1. A count has no slope, so half of a miss is this: it draws near misses in, and keeps a margin."""
+    """From 0 to 1. A count has no slope, so the search counts this. It draws near misses in, and keeps a margin."""
     return 0.5 + 0.5 * excess / math.sqrt(excess * excess + softness * softness)
 
 
@@ -158,7 +165,7 @@ def edit_device(search: Search, device: int) -> Record:
     return search.state.devices[device]
 
 
-@shared
+@inline
 def place(search: Search, bearer: int, pair: int, low: int, end: int, power_dbm: float) -> None:
     """Give a bearer a pair and a run of bands. With NOBODY for the pair, it gives up its link."""
     state, held = search.state, search.state.bearers[bearer]
@@ -169,18 +176,15 @@ def place(search: Search, bearer: int, pair: int, low: int, end: int, power_dbm:
     for touched in (held["cell"], cell):
         if touched != NOBODY:
             _is_new(search, CELLS, touched)
-    _change_cell(search, bearer, cell)
+    change_cell(search, bearer, cell)
     if pair != NOBODY:
         if low != held["low"] or end != held["end"]:
             held["low"], held["end"], held["width"] = low, end, state.edges[end] - state.edges[low]
         held["pair"], held["power_dbm"] = pair, power_dbm
-        spread_power(state, held)
-        measure_link(state, bearer)
-        measure_harm(search, bearer)
 
 
 @inline
-def _change_cell(search: Search, bearer: int, cell: int) -> None:
+def change_cell(search: Search, bearer: int, cell: int) -> None:
     before = search.state.bearers[bearer]["cell"]
     if cell != before:
         if before != NOBODY:
@@ -190,12 +194,9 @@ def _change_cell(search: Search, bearer: int, cell: int) -> None:
         join(search.state, bearer, cell)
 
 
-@shared
+@inline
 def leave_server(search: Search, device: int) -> None:
-    """It must come before any other edit of the device, whose time at its server it first brings up to date."""
     state = search.state
-    measure_compute(state, device)
-    search.cost_s[0, device] = device_cost_s(search, device)
     edit_device(search, device)
     _is_new(search, GUESTS, device)
     server = state.devices[device]["server"]
@@ -238,24 +239,31 @@ def _others_s(search: Search, server: int, load: float) -> float:
     """The sum of urgency times waiting, from the sums of urgency times service time, and of that times each relief."""
     summed_s = search.claims[_SUMMED, server] * load
     return float(
-        (summed_s - search.claims[_RELIEVED, server]) * growth(load) if search.state.scene.has_rates else summed_s
+        (summed_s - search.claims[_RELIEVED, server])
+        * growth(load, calm_of(search.state.hosts[server]["periodic_squares"]))
+        if search.state.scene.has_rates
+        else summed_s
     )
 
 
-@shared
+@inline
 def draft_change_s(search: Search) -> float:
     state, status = search.state, search.status[0]
     change_s: float = status["change_s"]
+    for bearer in search.edited[BEARERS, : status["edited"][BEARERS]]:
+        if state.bearers[bearer]["cell"] != NOBODY:
+            spread_power(state, state.bearers[bearer])
+            measure_link(state, bearer)
+            measure_harm(search, bearer)
     for cell in search.edited[CELLS, : status["edited"][CELLS]]:
         if search.room[cell] < 0:
             return math.inf
         sharers, member, harm_s = sum_bands(state, cell), state.first_member[cell], 0.0
         while member != NOBODY:
-            shared_load, doubt = seen_load(state, member)
-            edit_device(search, member >> 1)["mean_s"][cell & DL] = link_mean_s(
-                state, member, shared_load, doubt, sharers
-            )
-            harm_s += caused_harm_s(state.bearers[member], shared_load)
+            crowd = crowd_of(state, member, sharers)
+            edit_device(search, member >> 1)
+            measure_wait(state, member, crowd)
+            harm_s += caused_harm_s(state.bearers[member], crowd.load)
             member = state.next_member[member]
         search.harm_s[1, cell] = harm_s
         change_s += harm_s - search.harm_s[0, cell]
@@ -272,7 +280,7 @@ def caused_harm_s(held: Record, shared_load: float) -> float:
     return float(held["harm_s"] * held["load"] * duty(shared_load))
 
 
-@shared
+@inline
 def close_draft(search: Search, is_kept: bool) -> None:
     state, status = search.state, search.status[0]
     guests, devices = (
@@ -288,7 +296,7 @@ def close_draft(search: Search, is_kept: bool) -> None:
         for device in guests:
             count_at_server(state, device, -1)
         for bearer in search.edited[BEARERS, : status["edited"][BEARERS]]:
-            _change_cell(search, bearer, search.old_bearers[bearer]["cell"])
+            change_cell(search, bearer, search.old_bearers[bearer]["cell"])
             state.bearers[bearer] = search.old_bearers[bearer]
         for device in devices:
             state.devices[device] = search.old_devices[device]

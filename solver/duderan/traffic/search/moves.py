@@ -1,6 +1,6 @@
 """The moves. Each edits the draft, and returns whether it made one that is worth pricing."""
 
-from duderan.compiler.jit import inline, shared
+from duderan.compiler.jit import inline
 from duderan.problem.links import NOBODY
 from duderan.traffic.model.latency import compute_load, compute_service_s
 from duderan.traffic.model.queues import growth
@@ -11,6 +11,7 @@ from duderan.traffic.search.draft import Search, chance, draw, join_server, join
 BOTH = 2
 _CANDIDATE_STATIONS = 12
 _POWER_STEP_DB = 8.0
+_LOCAL_SHARE = 0.2
 
 
 @inline
@@ -62,33 +63,33 @@ def relocate(search: Search, device: int, direction: int, swaps: bool) -> bool:
     station, home = state.scene.pairs[pair]["station"] + 0, state.bearers[2 * device + lead]["cell"] >> 1
     if search.rights[device]["is_coupled"] or home == NOBODY:
         direction = BOTH
-    if station == home or not _may_use(search, direction, pair):
-        return False
     partner = return_pair = NOBODY
-    if swaps or search.room[2 * station + lead] == 0:
+    if home != NOBODY and search.rights[device]["may_go_local"] and chance(search) < _LOCAL_SHARE:
+        pair = NOBODY
+    elif station == home or not _may_use(search, direction, pair):
+        return False
+    elif swaps or search.room[2 * station + lead] == 0:
         partner = _draw_member(search, 2 * station + lead) >> 1
         if partner == NOBODY or (search.rights[partner]["is_coupled"] and direction != BOTH):
             return False
-        return_pair = pair_between(state.scene, partner, home)
-        goes_local = search.rights[partner]["may_go_local"] and (home == NOBODY or chance(search) < 0.3)
-        if goes_local:
-            return_pair = NOBODY
-        elif return_pair == NOBODY or not _may_use(search, direction, return_pair):
-            return False
-        leave_server(search, partner)
-    leave_server(search, device)
-    is_sound = _travel(search, device, direction, pair)
-    return _travel(search, partner, direction, return_pair) and is_sound if partner != NOBODY else is_sound
+        if not search.rights[partner]["may_go_local"] or (home != NOBODY and chance(search) > _LOCAL_SHARE):
+            return_pair = pair_between(state.scene, partner, home)
+            if return_pair == NOBODY or not _may_use(search, direction, return_pair):
+                return False
+    trips, travellers = ((device, pair), (partner, return_pair)), 1 if partner == NOBODY else 2
+    for index in range(travellers):
+        leave_server(search, trips[index][0])
+    is_sound = True
+    for index in range(travellers):
+        is_sound = is_sound and _travel(search, trips[index][0], direction, trips[index][1])
+    return is_sound
 
 
 @inline
 def rehost(search: Search, device: int) -> bool:
-    """A device's tasks run at another server, or on its own CPU."""
-    state, rights = search.state, search.rights[device]
-    if rights["may_go_local"] and (not len(search.server_choices) or chance(search) < 0.5):
-        leave_server(search, device)
-        return _travel(search, device, BOTH, NOBODY)
-    if rights["keeps_server"] or not len(search.server_choices):
+    """A device's tasks run at another server."""
+    state = search.state
+    if search.rights[device]["keeps_server"]:
         return False
     server = state.bearers[2 * device + draw(search, 2)]["cell"] >> 1
     if chance(search) < 0.7 or not may_run_at(state.scene, device, state.bearers[2 * device]["cell"] >> 1, server):
@@ -100,7 +101,7 @@ def rehost(search: Search, device: int) -> bool:
     return True
 
 
-@shared
+@inline
 def _travel(search: Search, device: int, direction: int, pair: int) -> bool:
     """For a device that has left its server. With NOBODY for the pair, it goes local."""
     state = search.state
@@ -157,7 +158,7 @@ def _cheapest_server(search: Search, device: int) -> int:
         if server != NOBODY and _may_run(search, device, server):
             host, service_s = state.scene.servers[server], compute_service_s(state, device, server)
             load = state.hosts[server]["load"] + compute_load(state, device, service_s)
-            latency_s = service_s * (growth(load) if state.scene.has_rates else load)
+            latency_s = service_s * (growth(load, 0.0) if state.scene.has_rates else load)
             latency_s += transport_s(host, server != ul_station, task["bits"][UL])
             latency_s += transport_s(host, server != dl_station, task["bits"][DL])
             cost_s = search.urgency[device] * latency_s + joining_cost_s(search, device, server, 0)

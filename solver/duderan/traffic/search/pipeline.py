@@ -1,7 +1,7 @@
 """From the layouts that need no search to the best that the time allows."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,23 @@ from duderan.joint.budget import STEPS_PER_ROUND, Allowance, SearchOptions, spen
 from duderan.joint.candidates import rank
 from duderan.model.solution import Stage, StopReason, Stopwatch
 from duderan.traffic.judge import Judge, Scored
+from duderan.traffic.layout import Layout
+from duderan.traffic.scene import UL
 from duderan.traffic.search.annealer import LayoutAnnealer
 from duderan.traffic.search.bands import search_edges, separated, snapped
-from duderan.traffic.search.rounds import Cooling
+from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.starts import Starts
 
-P: Any = {"miss": 30.0, "cooling": Cooling(), "warm": 0.25, "sep": 1}
 # In units of the time for scoring one layout: setting a search up, and handing its result back.
 _SETTING_UP, _WRAPPING_UP = 2.0, 3.0
+_MISS = 30.0  # what a late device costs, in typical latencies
+_CALM_LOAD = 0.6  # up to here, the strongest cell on the whole carrier is a good start
+# A running network is well ordered already, and its deadlines count in full from the start.
+_COLD, _WARM = Cooling(), Cooling(hot=0.05, first_miss=0.5, first_softness=0.2)
+# A busy network has many local optima, so a small one is first searched briefly from several starts.
+_MOST_TRIALS, _MOST_DEVICES_FOR_TRIALS, _ROUNDS_PER_DEVICE_AND_TRIAL = 4, 200, 2.0
+_TRIALS_SHARE, _TRIAL_COOLING = 0.5, 0.1
+_ROUNDS_PER_MS = 8  # roughly
 
 
 class Searched(NamedTuple):
@@ -27,11 +36,13 @@ class Searched(NamedTuple):
 
 
 def search_layouts(judge: Judge, starts: Starts, options: SearchOptions, end_ms: float, watch: Stopwatch) -> Searched:
-    def standing(scored: Scored) -> tuple[int, int, float]:
-        return rank(judge.network, options.handover_cost_s, scored.outcome)
+    def standing(scored: Scored) -> tuple[int, bool, int, float]:
+        """Overloading one cell may spare the others' deadlines, but it starves that cell's devices."""
+        unserved, late, objective_s = rank(judge.network, options.handover_cost_s, scored.outcome)
+        return unserved, not _is_stable(scored), late, objective_s
 
-    layout, began_ms = starts.strongest(), watch.elapsed_ms()
-    best = strongest = judge.score(layout)
+    began_ms = watch.elapsed_ms()
+    best = strongest = judge.score(starts.strongest())
     scoring_ms, stage = watch.elapsed_ms() - began_ms, Stage("strongest", best.outcome.sum_latency_s, watch.lap_ms())
     if starts.current is not None:
         best = min(judge.score(starts.resumed()), best, key=standing)
@@ -39,19 +50,71 @@ def search_layouts(judge: Judge, starts: Starts, options: SearchOptions, end_ms:
     if not starts.covered.any():
         stop_reason = StopReason.CONVERGED
     elif watch.elapsed_ms() + _SETTING_UP * scoring_ms < end_ms:
-        edges, cooling, start = search_edges(starts), P["cooling"], best.layout
-        if best is not strongest:
-            start, cooling = snapped(starts, start, edges), cooling._replace(hot=cooling.hot * P["warm"])
-        else:
-            start = separated(starts, start, edges) if len(edges) > 2 and P["sep"] else snapped(starts, start, edges)
-        annealer = LayoutAnnealer(
-            starts, start, edges, options.handover_cost_s, _miss_s(judge, strongest), options.seed, cooling
+        annealing = _Annealing(
+            starts, options, _miss_s(judge, strongest), Allowance(options.most_rounds, end_ms), watch
         )
-        rounds = spend(annealer, Allowance(options.most_rounds, end_ms), watch)
+        best = min(best, judge.score(annealing.run(best, is_running=best is not strongest)), key=standing)
+        rounds = annealing.rounds
         stop_reason = StopReason.MAX_STEPS if rounds >= options.most_rounds else StopReason.BUDGET
-        best = min(best, judge.score(annealer.best_layout()), key=standing)
     steps = int(min(rounds * STEPS_PER_ROUND, math.inf if options.max_steps is None else options.max_steps))
     return Searched(best, (stage, Stage("search", best.outcome.sum_latency_s, watch.lap_ms())), stop_reason, steps)
+
+
+class _Annealing:
+    """Each cooling takes a share of what is left of the allowance."""
+
+    def __init__(
+        self, starts: Starts, options: SearchOptions, miss_s: float, allowance: Allowance, watch: Stopwatch
+    ) -> None:
+        self._starts, self._options, self._miss_s, self._allowance, self._watch = (
+            starts,
+            options,
+            miss_s,
+            allowance,
+            watch,
+        )
+        self._edges, self.rounds = search_edges(starts), 0
+
+    def run(self, start: Scored, *, is_running: bool) -> Layout:
+        starts, edges, trials = self._starts, self._edges, self._trials()
+        firsts = []
+        if len(edges) == 2 or (_is_stable(start) if is_running else _peak_load(start) < _CALM_LOAD):
+            firsts.append((snapped(starts, start.layout, edges), _WARM if is_running else _COLD))
+        firsts += [(separated(starts, start.layout, edges, variant), _COLD) for variant in range(trials - len(firsts))]
+        layout, cooling = firsts[0]
+        if trials > 1:
+            tried = [
+                self._cool(first, pace._replace(cold=pace.hot * _TRIAL_COOLING), 1 / (trials / _TRIALS_SHARE - trial))
+                for trial, (first, pace) in enumerate(firsts)
+            ]
+            winner = min(range(trials), key=lambda trial: tried[trial].best_cost_s)
+            layout, cooling = tried[winner].best_layout(), firsts[winner][1]
+        return self._cool(layout, cooling, 1.0).best_layout()
+
+    def _trials(self) -> int:
+        devices = len(self._starts.covered)
+        if len(self._edges) == 2 or devices > _MOST_DEVICES_FOR_TRIALS:
+            return 1
+        rounds = min(self._allowance.rounds, (self._allowance.end_ms - self._watch.elapsed_ms()) * _ROUNDS_PER_MS)
+        return int(min(max(rounds / (_ROUNDS_PER_DEVICE_AND_TRIAL * max(devices, _MOST_TRIALS**2)), 1), _MOST_TRIALS))
+
+    def _cool(self, start: Layout, cooling: Cooling, share: float) -> LayoutAnnealer:
+        part = self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)
+        handover_cost_s, seed = self._options.handover_cost_s, self._options.seed + self.rounds
+        annealer = LayoutAnnealer(self._starts, start, self._edges, handover_cost_s, self._miss_s, seed, cooling)
+        self.rounds += spend(annealer, part, self._watch)
+        return annealer
+
+
+def _is_stable(scored: Scored) -> bool:
+    return scored.outcome.queues is None or not (scored.outcome.queues.bottleneck >= 0).any()
+
+
+def _peak_load(scored: Scored) -> float:
+    """Of the uplinks. It is 1 where every link is always busy."""
+    assert scored.outcome.queues is not None
+    load = scored.outcome.queues.offered_load[UL]
+    return 1.0 if np.isnan(load).all() else float(np.nanmax(load))
 
 
 def _miss_s(judge: Judge, strongest: Scored) -> float:
@@ -60,4 +123,4 @@ def _miss_s(judge: Judge, strongest: Scored) -> float:
     tasks, offloads = scene.tasks[layout.offloads], layout.offloads
     alone_s = (tasks["bits"].T / outcome.rate_bps[:, offloads]).sum(axis=0) + sum(outcome.access_s)
     alone_s += tasks["cycles"] / scene.servers["cpu_hz"][layout.server[offloads]]
-    return P["miss"] * (float(np.sqrt(tasks["weight"] * alone_s).sum()) / max(len(tasks), 1)) ** 2
+    return _MISS * (float(np.sqrt(tasks["weight"] * alone_s).sum()) / max(len(tasks), 1)) ** 2

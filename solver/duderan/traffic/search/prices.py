@@ -8,7 +8,8 @@ from duderan.compiler.jit import inline, inner
 from duderan.compiler.lanes import Lanes, fill, load, store, total
 from duderan.problem.links import NOBODY
 from duderan.traffic.curves import weight_lanes
-from duderan.traffic.model.latency import link_mean_s, seen_load, sum_bands, waiting
+from duderan.traffic.model.latency import crowd_of, stretch_in, sum_bands, waiting
+from duderan.traffic.model.queues import Crowd
 from duderan.traffic.model.radio import downlink_shade, duty, quiet_lanes, signal_db
 from duderan.traffic.model.state import band_count, width_in
 from duderan.traffic.scene import DL, UL, heard_pairs
@@ -43,11 +44,11 @@ def set_prices(search: Search) -> None:
         _price_cell(search, cell)
     _sum_over_bands(search)
     for cell in range(len(state.first_member)):
-        sum_bands(state, cell)
+        sharers = sum_bands(state, cell)
         member, search.harm_s[0, cell] = state.first_member[cell], 0.0
         while member != NOBODY:
             measure_harm(search, member)
-            search.harm_s[0, cell] += caused_harm_s(state.bearers[member], seen_load(state, member)[0])
+            search.harm_s[0, cell] += caused_harm_s(state.bearers[member], crowd_of(state, member, sharers).load)
             member = state.next_member[member]
 
 
@@ -65,15 +66,15 @@ def _urgency(search: Search, device: int) -> float:
 @inline
 def _price_cell(search: Search, cell: int) -> None:
     """Charge each of its links' stakes, the slope of the objective by its log service time, to those who disturb it."""
-    state, crowding = search.state, search.state.band_sums[2]
+    state, crowding = search.state, search.state.band_sums[3]
     sharers, member = sum_bands(state, cell), state.first_member[cell]
     for band in range(band_count(state)):
         crowding[band] = 0.0
     while member != NOBODY and state.scene.has_rates:
-        held, (shared, doubt) = state.bearers[member], seen_load(state, member)
-        rise_s = (
-            link_mean_s(state, member, shared + _STEP, doubt, sharers) - state.devices[member >> 1]["mean_s"][cell & DL]
-        )
+        held, crowd = state.bearers[member], crowd_of(state, member, sharers)
+        busier = Crowd(crowd.load + _STEP, crowd.doubt, crowd.calm, sharers)
+        rise_s = held["service_s"] * stretch_in(state, member >> 1, held["load"], busier)
+        rise_s -= state.devices[member >> 1]["mean_s"][cell & DL]
         for band in range(held["low"], held["end"]):
             crowding[band] += (
                 search.urgency[member >> 1] * rise_s / _STEP * width_in(state, member, band) / held["width"]
@@ -86,16 +87,16 @@ def _price_cell(search: Search, cell: int) -> None:
             search.urgency[member >> 1] * state.devices[member >> 1]["mean_s"][cell & DL],
         )
         if state.scene.has_rates:
-            shared = seen_load(state, member)[0]
-            busier = ((shared + _STEP) * duty(shared + _STEP) - shared * duty(shared)) / _STEP
-            stake_s += held["load"] * held["harm_s"] * busier
+            shared = crowd_of(state, member, sharers).load
+            more_often = ((shared + _STEP) * duty(shared + _STEP) - shared * duty(shared)) / _STEP
+            stake_s += held["load"] * held["harm_s"] * more_often
             for band in range(held["low"], held["end"]):
                 stake_s += held["load"] * crowding[band] * (not state.has_gap[member, band])
         curve = state.scene.dl.curve if cell & DL else state.scene.ul.curve
         _charge(
             search,
             member,
-            weight_lanes(curve, signal_db(state, held)) * min(stake_s / (held["kept"] * held["width"]), 1e15),
+            weight_lanes(curve, signal_db(state, held)) * min(stake_s * held["kept_slope"] / held["width"], 1e15),
         )
         member = state.next_member[member]
 
