@@ -18,7 +18,7 @@ from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
 from duderan_service.wire.options import DecisionOptions, EvaluationOptions
-from duderan_service.wire.reader import Names, network_in, parse_snapshot, pointing_at_devices
+from duderan_service.wire.reader import Names, network_in, parse_snapshot, pointing_into_snapshot
 from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import snapshot_document
 
@@ -135,7 +135,8 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
     if isinstance(order, Evaluate):
         audit = duderan.evaluate(network)
         lap("solve")
-        body = encode_evaluation(audit, names, warnings_for(snapshot, network, audit.warnings), 1000 * stage_s["solve"])
+        found = warnings_for(snapshot, network, audit.warnings)
+        body = encode_evaluation(network, audit, names, found, 1000 * stage_s["solve"])
     else:
         solution = _solve(network, order, job.spent_s + time.perf_counter() - started_s)
         lap("solve")
@@ -165,7 +166,7 @@ def _solve(network: duderan.Network, options: DecisionOptions, spent_s: float) -
         reserve_s = _pace.reserve_s(len(network.devices), options.period_ms / 1000)
         arguments["period_ms"] = max(options.period_ms - 1000 * (spent_s + reserve_s), 0.0)
     try:
-        with pointing_at_devices():
+        with pointing_into_snapshot():
             solution = duderan.solve(network, **arguments)
     except duderan.SolverError as error:
         raise refusal(422, str(error)) from None

@@ -32,7 +32,7 @@ def own_decision(
     network: Network, names: Names, allocation: Allocation, scheme: str, elapsed_ms: float = 0.0
 ) -> OwnDecision:
     audit, is_charged, latency_s = enforce(network, allocation)
-    document = jiter.from_json(encode_evaluation(audit, names, audit.warnings, elapsed_ms, network.current))
+    document = jiter.from_json(encode_evaluation(network, audit, names, audit.warnings, elapsed_ms, network.current))
     document["summary"] |= {
         "latency_s": _summed(latency_s, slice(None)),
         "objective_s": float(latency_s.total @ network.devices.weight),
@@ -57,9 +57,12 @@ def as_decision(network: Network, result: Result) -> wire.Decision:
     check_shape("result", (len(allocation),), (len(network.devices),))
     if max(allocation.ul_station.max(initial=-1), allocation.dl_station.max(initial=-1)) >= len(network.stations):
         raise InvalidInputError("result", "is of another network, which has more stations")
+    servers = [*result.evaluation.server.tolist(), *(load.node for load in result.evaluation.loads)]
+    if max(servers, default=-1) >= len(names.all_servers):
+        raise InvalidInputError("result", "is of another network, which has more servers")
     if isinstance(result, Solution):
         return wire.Decision.model_validate_json(encode_decision(result, names, ()))
-    return wire.Evaluation.model_validate_json(encode_evaluation(result, names, (), 0.0))
+    return wire.Evaluation.model_validate_json(encode_evaluation(network, result, names, (), 0.0))
 
 
 def charges_in(decision: wire.Decision | None) -> list[Charge]:

@@ -5,10 +5,14 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from duderan import Rule, UnservedReason
+from duderan.model.evaluation import Resource
 from duderan_service.wire.fields import Id
 
 VERSION = 1
-_LATE = "Whether its task misses its deadline."
+_LATE = "Whether its task misses its deadline. With `rate_hz`, whether `on_time` is under the task's."
+_ON_TIME = "The expected share of its tasks that meet the deadline. Null without `deadline_s` or `rate_hz`."
+_UNSTABLE = "Whether one of its queues cannot keep up. Its latency is then large, and grows with the overload."
+_BOTTLENECK = "Which of its queues is furthest from keeping up. Null unless it is `unstable`."
 
 
 class Slot(BaseModel):
@@ -32,7 +36,7 @@ class Slot(BaseModel):
 
 
 class Latency(BaseModel):
-    """In seconds."""
+    """In seconds. With `rate_hz`, a device's is the mean over its tasks."""
 
     ul: float
     compute: float
@@ -49,9 +53,20 @@ class Assignment(BaseModel):
     decoupled: bool = Field(description="Whether its uplink and downlink stations differ.")
     ul: Slot
     dl: Slot
+    server: Id = Field(default_factory=str, description="Where its tasks run: a station, or one of `servers`.")
     cpu_hz: float | None = Field(None, description="The task's share of its server.")
     latency_s: Latency
     late: bool = Field(False, description=_LATE)
+    on_time: float | None = Field(None, description=_ON_TIME)
+    unstable: bool = Field(False, description=_UNSTABLE)
+    bottleneck: Resource | None = Field(None, description=_BOTTLENECK)
+
+    @model_validator(mode="after")
+    def _name_the_uplinks_server(self) -> Self:
+        """An earlier release's decision names none, since that was the only one."""
+        if self.server == "":
+            self.server = self.ul.bs
+        return self
 
 
 class Local(BaseModel):
@@ -60,6 +75,18 @@ class Local(BaseModel):
     device: Id
     latency_s: Latency
     late: bool = Field(description=_LATE)
+    on_time: float | None = Field(None, description=_ON_TIME)
+    unstable: bool = Field(False, description=_UNSTABLE)
+    bottleneck: Resource | None = Field(None, description=_BOTTLENECK)
+
+
+class Load(BaseModel):
+    """How busy one direction of a station, or one server, is."""
+
+    id: Id
+    resource: Resource
+    load: float = Field(description="The share of the time that it is busy, at most 1.")
+    offered_load: float = Field(description="The work that arrives, over what it can do. From 1 on it cannot keep up.")
 
 
 class Handover(BaseModel):
@@ -111,7 +138,7 @@ class Summary(BaseModel):
 class Stage(BaseModel):
     """One stage of a scheme."""
 
-    name: str = Field(description="greedy, spa, swap, power or search.")
+    name: str = Field(description="greedy, spa, swap, power, search, strongest or queues. Later releases add more.")
     latency_s: float = Field(description="The sum latency after it, in seconds.")
     elapsed_ms: float = Field(description="The time that it took, in milliseconds.")
 
@@ -143,7 +170,7 @@ class InputWarning(BaseModel):
 class Notice(BaseModel):
     """Why a decision is less than was asked for. The input is sound, so `strict` refuses none."""
 
-    code: str = Field(description="ignored, overruled, no_server or more_time. Later releases add more.")
+    code: str = Field(description="ignored, overruled, no_server, more_time or unstable. Later releases add more.")
     setting: str = Field(description="The name of the query parameter or the snapshot's field that it is about.")
     detail: str = Field(description="What happened, and the cure.")
 
@@ -158,6 +185,7 @@ class Decision(BaseModel):
     local: list[Local] = []
     unserved: list[Unserved]
     handovers: list[Handover] = []
+    loads: list[Load] = Field([], description="Empty without `rate_hz`.")
     summary: Summary
     solver: Solver
     warnings: list[InputWarning] = []

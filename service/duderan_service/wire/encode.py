@@ -3,15 +3,19 @@
 Plain dictionaries are built here, since the models would take as long as the solve. A test holds them equal.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic_core import to_json
 
-from duderan import Allocation, Audit, Evaluation, Handover, InputWarning, Notice, Solution
+from duderan import Allocation, Audit, Evaluation, Handover, InputWarning, Network, Notice, Rule, Solution
 from duderan.arrays import IndexLists
+from duderan.notices import overload_notices
 from duderan_service.wire.decision import VERSION
 from duderan_service.wire.reader import Names
+
+_SERVER_RULES = Rule.UNKNOWN_SERVER, Rule.PLACEMENT
 
 
 def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWarning]) -> bytes:
@@ -37,7 +41,12 @@ def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWa
 
 
 def encode_evaluation(
-    audit: Audit, names: Names, warnings: Sequence[InputWarning], elapsed_ms: float, before: Allocation | None = None
+    network: Network,
+    audit: Audit,
+    names: Names,
+    warnings: Sequence[InputWarning],
+    elapsed_ms: float,
+    before: Allocation | None = None,
 ) -> bytes:
     """Handovers are counted from `before`."""
     solver = {"elapsed_ms": elapsed_ms, "stop_reason": "evaluated", "power_gap": None, "steps": 0, "stages": []}
@@ -46,13 +55,14 @@ def encode_evaluation(
             "rule": rule.value,
             "device": names.devices[device],
             "direction": direction,
-            "pointer": f"/devices/{device}/current/{direction}",
+            "pointer": f"/devices/{device}/current/{'server' if rule in _SERVER_RULES else direction}",
             "detail": detail,
         }
         for rule, device, direction, detail in audit.violations
     ]
     handovers = _handovers(() if before is None else audit.evaluation.allocation.list_handovers(before), names)
-    document = _document(audit.evaluation, names, "current", solver, warnings, handovers)
+    notices = overload_notices(network, audit.evaluation)
+    document = _document(audit.evaluation, names, "current", solver, warnings, handovers, notices=notices)
     return to_json(document | {"violations": violations})
 
 
@@ -79,6 +89,7 @@ def _document(
             for device, reason in evaluation.unserved.items()
         ],
         "handovers": handovers,
+        "loads": _loads(evaluation, names),
         "summary": {
             "served": len(assignments),
             "local": len(local),
@@ -112,15 +123,33 @@ def _handovers(handovers: Sequence[Handover], names: Names) -> list[dict[str, An
     ]
 
 
+def _loads(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
+    ids = names.all_servers
+    return [
+        {"id": ids[each.node], "resource": each.resource, "load": each.load, "offered_load": each.offered}
+        for each in evaluation.loads
+    ]
+
+
+def _on_time(evaluation: Evaluation) -> list[float | None]:
+    return [None if math.isnan(share) else share for share in evaluation.on_time.tolist()]
+
+
 def _local(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
+    if not (devices := evaluation.local.nonzero()[0].tolist()):
+        return []
+    on_time, bottlenecks = _on_time(evaluation), evaluation.bottlenecks
     local_s, offloading = evaluation.latency_s.local, dict.fromkeys(evaluation.latency_s._fields, 0.0)
     return [
         {
             "device": names.devices[device],
             "latency_s": offloading | dict.fromkeys(("local", "total"), float(local_s[device])),
             "late": bool(evaluation.late[device]),
+            "on_time": on_time[device],
+            "unstable": device in bottlenecks,
+            "bottleneck": bottlenecks.get(device),
         }
-        for device in evaluation.local.nonzero()[0].tolist()
+        for device in devices
     ]
 
 
@@ -130,12 +159,14 @@ def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
     dl_columns = allocation.dl_station, evaluation.dl_power_dbm, evaluation.dl_sinr_db, evaluation.dl_rate_bps
     uplinks = _slots(names, allocation.ul_subchannels, *ul_columns)
     downlinks = _slots(names, allocation.dl_subchannels, *dl_columns)
+    servers, on_time, bottlenecks = names.all_servers, _on_time(evaluation), evaluation.bottlenecks
     return [
         {
-            "device": device,
+            "device": names.devices[device],
             "decoupled": uplink["bs"] != downlink["bs"],
             "ul": uplink,
             "dl": downlink,
+            "server": servers[server],
             "cpu_hz": cpu_hz,
             "latency_s": {
                 "ul": ul,
@@ -146,12 +177,15 @@ def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
                 "total": ul + compute + backhaul + dl,
             },
             "late": late,
+            "on_time": on_time[device],
+            "unstable": device in bottlenecks,
+            "bottleneck": bottlenecks.get(device),
         }
-        for device, uplink, downlink, (ul, compute, backhaul, dl, cpu_hz, late) in zip(
-            names.devices,
+        for device, uplink, downlink, (ul, compute, backhaul, dl, server, cpu_hz, late) in zip(
+            range(len(names.devices)),
             uplinks,
             downlinks,
-            _rows(*evaluation.latency_s, evaluation.cpu_hz, evaluation.late),
+            _rows(*evaluation.latency_s, evaluation.server, evaluation.cpu_hz, evaluation.late),
             strict=True,
         )
         if uplink and downlink

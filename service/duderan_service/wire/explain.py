@@ -25,7 +25,7 @@ _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
 }
-_SIZE_LIMITED = (("devices",), ("base_stations",))
+_SIZE_LIMITED = (("devices",), ("base_stations",), ("servers",))
 
 
 def validate(model: type[Model], document: Any, at: Path = (), *, in_query: bool = False) -> Model:

@@ -26,7 +26,8 @@ class DecisionOptions(EvaluationOptions):
     """A scheme ignores those of the others, so that a caller can vary it alone. The decision's `notices` say so."""
 
     scheme: Annotated[Scheme, ANY_CASE] = Field(
-        Scheme.SPA_SM_OPA, description="One of the paper's five schemes, or the joint search."
+        Scheme.SPA_SM_OPA,
+        description="One of the paper's five schemes, the joint search, or strongest: what a RAN does unaided.",
     )
     power_method: Annotated[PowerMethod, ANY_CASE] = Field(
         PowerMethod.NEWTON,

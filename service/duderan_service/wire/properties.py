@@ -1,4 +1,4 @@
-"""The library's properties of stations and devices, in a snapshot: their fields, and reading and writing them."""
+"""The library's properties of stations, servers and devices, in a snapshot: their fields, and reading and writing them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,13 +7,13 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import Field, create_model
 
-from duderan import Devices, Stations
+from duderan import Devices, Servers, Stations
 from duderan.arrays import Bools, Floats
 from duderan.model.columns import ByTier, Property, properties
 from duderan_service.wire.fields import Strict, Within, optional
 
 Model = TypeVar("Model", bound=Strict)
-Nodes = type[Stations] | type[Devices]
+Nodes = type[Stations] | type[Servers] | type[Devices]
 
 
 def with_properties(nodes: Nodes, *, of_task: bool = False) -> Callable[[type[Model]], type[Model]]:
@@ -27,7 +27,7 @@ def with_properties(nodes: Nodes, *, of_task: bool = False) -> Callable[[type[Mo
 
 
 def read_properties(nodes: Nodes, rows: Sequence[Any], is_macro: Bools | None = None) -> dict[str, Any]:
-    """The arguments of `nodes`, from a snapshot's stations or devices."""
+    """The arguments of `nodes`, from a snapshot's stations, servers or devices."""
     columns: dict[str, Floats] = {}
     for name, declared in properties(nodes).items():
         values = [getattr(row.task if declared.is_of_task else row, name) for row in rows]
@@ -37,7 +37,7 @@ def read_properties(nodes: Nodes, rows: Sequence[Any], is_macro: Bools | None = 
     return columns
 
 
-def write_properties(nodes: Stations | Devices, rows: Sequence[dict[str, Any]]) -> None:
+def write_properties(nodes: Stations | Servers | Devices, rows: Sequence[dict[str, Any]]) -> None:
     """Add to each row the values that are not defaults."""
     is_macro = nodes.is_macro if isinstance(nodes, Stations) else None
     for name, declared in properties(type(nodes)).items():

@@ -8,7 +8,7 @@ from pydantic_core import CoreSchema
 
 import duderan
 from duderan.model.network import BACKHAUL_BPS
-from duderan.model.parameters import CpuSharing, Fading, LinkAdaptation, UnreportedCells
+from duderan.model.parameters import Arrivals, Control, CpuSharing, Fading, LinkAdaptation, Placement, UnreportedCells
 from duderan.model.ranges import Range
 from duderan.model.rsrp import LEAST_RSRP_DBM, MOST_RSRP_DBM
 from duderan_service import limits
@@ -90,11 +90,28 @@ class Radio(Strict):
         "The highest modulation and coding, in bit/s/Hz. No cap by default."
     )
     max_subchannels: Annotated[int, within("radio.max_subchannels")] | None = optional(
-        "How many subchannels of its station a device may hold in each direction, under joint.", _RADIO.max_subchannels
+        "How many subchannels of its station a device may hold in each direction, under joint or strongest. "
+        "By default 1 under grants, and the whole carrier under bands and cells."
     )
     contiguous_uplink: bool | None = optional("Whether an uplink's subchannels must be adjacent, as in LTE.", False)
     link_adaptation: Annotated[LinkAdaptation, ANY_CASE] | None = optional(
         "With worst_subchannel, all of a link's subchannels have the rate of its worst.", _RADIO.link_adaptation
+    )
+    control: Annotated[Control, ANY_CASE] | None = optional(
+        "What the RAN accepts: exclusive grants, bands that a cell's devices share, or only their cells. "
+        "By default bands if the tasks have a rate_hz, and otherwise grants."
+    )
+    ul_time_share: Annotated[float, within("radio.ul_time_share")] | None = optional(
+        "A factor on uplink rates, for TDD. DDDSU is about 0.23.", _RADIO.ul_time_share
+    )
+    dl_time_share: Annotated[float, within("radio.dl_time_share")] | None = optional(
+        "A factor on downlink rates, for TDD. DDDSU is about 0.74.", _RADIO.dl_time_share
+    )
+    ul_access_delay_s: Annotated[float, within("radio.ul_access_delay_s")] | None = optional(
+        "Seconds added to each uplink transfer: the wait for a grant, and decoding.", _RADIO.ul_access_delay_s
+    )
+    dl_access_delay_s: Annotated[float, within("radio.dl_access_delay_s")] | None = optional(
+        "Seconds added to each downlink transfer.", _RADIO.dl_access_delay_s
     )
 
 
@@ -142,9 +159,20 @@ class BaseStation(Strict):
     position_m: _Position | None = optional(_POSITION)
 
 
+@with_properties(duderan.Servers)
+class Server(Strict):
+    """A server that is no station, such as a rack or a cloud. Every station reaches it."""
+
+    id: Id
+
+
 @with_properties(duderan.Devices, of_task=True)
 class Task(Strict):
     """The computation that a device offloads."""
+
+    arrivals: Annotated[Arrivals, ANY_CASE] | None = optional(
+        "With rate_hz. periodic is one task at a random moment of each period.", "poisson"
+    )
 
 
 class Link(Strict):
@@ -190,6 +218,10 @@ class Current(Strict):
     )
     cpu_hz: Annotated[float, within("allocation.cpu_hz")] | None = optional(
         "The task's share of its server. An evaluation takes it under optimal sharing, if all at that server have one."
+    )
+    server: Id | None = optional(
+        "Where its tasks run: the id of a station or of one of servers. "
+        "By default its uplink station's server, or else the quickest."
     )
 
 
@@ -240,4 +272,13 @@ class Snapshot(Strict):
     reports: Reports | None = optional("By default absent, or {} if any link has rsrp_dbm.")
     cpu_sharing: Annotated[CpuSharing, ANY_CASE] | None = optional(
         "optimal splits each server to meet deadlines, and then to minimise the weighted latency.", "equal"
+    )
+    servers: Annotated[list[Server], Field(max_length=limits.SERVERS)] | None = optional(
+        "Under bands or cells. Their ids must differ from the stations', which name the stations' own servers."
+    )
+    placement: Annotated[Placement, ANY_CASE] | None = optional(
+        "With any, under bands or cells, a task may also run at another station's server.", "uplink"
+    )
+    backhaul_delay_s: Annotated[float, within("backhaul_delay_s")] | None = optional(
+        "One way between two stations, in seconds.", 0.0
     )

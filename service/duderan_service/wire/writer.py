@@ -15,7 +15,7 @@ from duderan.units import gain_from_loss
 from duderan_service.wire.arrays import pack
 from duderan_service.wire.fields import Id
 from duderan_service.wire.properties import write_properties
-from duderan_service.wire.reader import Names
+from duderan_service.wire.reader import Names, unlike
 from duderan_service.wire.snapshot import VERSION
 
 Document = dict[str, Any]
@@ -52,8 +52,12 @@ def snapshot_document(
         {"backhaul_bps": BACKHAUL_BPS, "cpu_sharing": "equal"},
     )
     document |= _changed(
+        {"placement": network.placement, "backhaul_delay_s": network.backhaul_delay_s},
+        {"placement": "uplink", "backhaul_delay_s": 0.0},
+    )
+    document |= _changed(
         {
-            "radio": _changed(vars(network.radio), vars(Radio())),
+            "radio": _radio(network),
             "matching": _changed(vars(network.matching), vars(Matching())),
         },
         {"radio": {}, "matching": {}},
@@ -61,9 +65,14 @@ def snapshot_document(
     if network.reports is not None:
         document["reports"] = _changed(vars(network.reports), vars(Reports()))
     document["base_stations"] = [_station(network, names, index) for index in range(len(network.stations))]
+    if network.servers is not None:
+        document["servers"] = [{"id": name} for name in names.servers]
+        write_properties(network.servers, document["servers"])
     document["devices"] = [_device(network, names, index) for index in range(len(network.devices))]
     write_properties(network.stations, document["base_stations"])
     write_properties(network.devices, document["devices"])
+    for index in np.flatnonzero(network.devices.arrivals != "poisson").tolist():
+        document["devices"][index]["task"]["arrivals"] = str(network.devices.arrivals[index])
     if form is Form.LINKS:
         _add_links(document["devices"], network, names, as_rsrp)
     elif form is not Form.POSITIONS:
@@ -87,6 +96,14 @@ def _changed(values: Document, defaults: Document) -> Document:
         for name, value in values.items()
         if value != defaults.get(name)
     }
+
+
+def _radio(network: Network) -> Document:
+    """A `max_subchannels` of 1 is the default only under grants."""
+    defaults = vars(Radio())
+    if network.radio._limits_subchannels and network.control != "grants":
+        del defaults["max_subchannels"]
+    return _changed(vars(network.radio), defaults)
 
 
 def _position(position_m: Floats | None, index: int) -> list[float] | None:
@@ -133,6 +150,8 @@ def _current(network: Network, names: Names, index: int) -> Document | None:
         held["locked"] = True
     if network.current.cpu_hz is not None and not math.isnan(network.current.cpu_hz[index]):
         held["cpu_hz"] = float(network.current.cpu_hz[index])
+    if network.current.server is not None and (server := network.current.server[index]) != NO_STATION:
+        held["server"] = _server_name(names, index, server)
     return held or None
 
 
@@ -144,10 +163,15 @@ def _subchannels(current: Allocation, direction: str, index: int) -> Document:
 
 
 def _gone_name(names: Names, device: int, direction: str) -> Id:
-    name = names.gone_stations.get((device, direction), "gone")
-    while name in names.stations:
-        name = f"{name}-"
-    return name
+    return unlike(names.gone_stations.get((device, direction), "gone"), names.stations)
+
+
+def _server_name(names: Names, device: int, server: int) -> Id:
+    if 0 <= server < len(names.stations):
+        return names.stations[server]
+    if 0 <= (beyond := server - len(names.stations)) < len(names.servers):
+        return names.servers[beyond]
+    return unlike(names.gone_servers.get(device, "gone"), names.all_servers)
 
 
 def _faded_gains(channel: Channel) -> dict[str, Floats]:
