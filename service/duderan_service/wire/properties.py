@@ -1,4 +1,4 @@
-"""The library's properties of stations, servers and devices, in a snapshot: their fields, and reading and writing them."""
+"""The properties of stations, servers and devices in a snapshot: their fields, and reading and writing them."""
 
 import math
 from collections.abc import Callable, Sequence
