@@ -6,11 +6,12 @@ import json
 
 from duderan_service.jobs import Job, run_job
 from duderan_service.wire.options import DecisionOptions
-from tests.processes import EXAMPLES
+from tests.processes import EXAMPLES, ROOT
 
 POSITIONS, LINKS, DENSE = (
     json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("minimal", "running", "dense")
 )
+TRAFFIC = json.loads((ROOT / "tests/formats/snapshot-v1-traffic.json").read_text())
 GONE = object()
 
 

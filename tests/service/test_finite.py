@@ -11,6 +11,7 @@ from duderan_service.jobs import Evaluate, Job, perform
 from duderan_service.wire.options import DecisionOptions
 
 TASK = {"input_bits": 4e6, "output_bits": 8e5, "cpu_cycles": 1e9}
+SCHEMES = list(duderan.Scheme)
 NOISE_W = 10 ** (-204 / 10) * 180e3
 
 
@@ -105,10 +106,46 @@ def extreme_snapshot(rng):
     } | some(0.4, cpu_sharing=["optimal"], backhaul_bps=[1, 1e18], reports=[reports])
 
 
+def with_extreme_traffic(snapshot, rng):
+    def some(**values):
+        return {name: rng.choice(choices) for name, choices in values.items() if rng.random() < share}
+
+    share, control, radio = rng.choice([0.1, 0.3, 0.6]), rng.choice(["grants", "bands", "cells"]), snapshot["radio"]
+    has_rates = control == "grants" or rng.random() < 0.7
+    radio |= {"control": control} | some(ul_time_share=[0.001], dl_time_share=[0.001], contiguous_uplink=[True])
+    radio |= some(ul_access_delay_s=[5e-324, 10], dl_access_delay_s=[5e-324, 10])
+    snapshot |= {"cpu_sharing": "equal"} | some(backhaul_delay_s=[5e-324, 10])
+    if control != "grants":
+        own = {"cpu_hz": [1e3, 1e20], "delay_s": [10], "link_bps": [1, 1e18]}
+        servers = [{"id": f"s{index}", "cpu_hz": 1e10} | some(**own) for index in range(rng.randint(0, 2))]
+        snapshot |= {"servers": servers} | some(placement=["any"])
+    for device in snapshot["devices"]:
+        device["current"] |= some(server=[0, 1, "s0", "gone"], locked=[control != "grants"])
+        if has_rates:
+            device["task"] |= {"rate_hz": 0.1} | some(rate_hz=[0, 5e-324, 1e-9, 1e5], on_time=[0.01, 1])
+            device["task"] |= some(arrivals=["periodic"])
+    return snapshot
+
+
+def assert_finite(snapshot, scheme):
+    for order in (Evaluate(), DecisionOptions(scheme=scheme, max_steps=200)):
+        result = strictly(order, snapshot)
+        assert sum(len(result[rows]) for rows in ("assignments", "local", "unserved")) == len(snapshot["devices"])
+        rows = result["assignments"] + result["local"]
+        assert all(0 <= share <= 1 for share in [row["on_time"] or 0 for row in rows])
+        assert all(0 <= row["load"] <= min(row["offered_load"], 1) for row in result["loads"])
+        assert all(part_s >= 0 for row in rows for part_s in row["latency_s"].values())
+
+
 @pytest.mark.parametrize("first_seed", range(0, 200, 50))
 def test_no_number_is_infinite_or_nan_at_the_ends_of_the_ranges(first_seed):
     for seed in range(first_seed, first_seed + 50):
-        snapshot, scheme = extreme_snapshot(random.Random(seed)), list(duderan.Scheme)[seed % 6]
-        for order in (Evaluate(), DecisionOptions(scheme=scheme, max_steps=200)):
-            result = strictly(order, snapshot)
-            assert sum(len(result[rows]) for rows in ("assignments", "local", "unserved")) == len(snapshot["devices"])
+        assert_finite(extreme_snapshot(random.Random(seed)), SCHEMES[seed % len(SCHEMES)])
+
+
+@pytest.mark.parametrize("first_seed", range(0, 200, 50))
+def test_no_number_is_infinite_or_nan_at_the_ends_of_the_ranges_of_traffic(first_seed):
+    for seed in range(first_seed, first_seed + 50):
+        rng = random.Random(seed)
+        snapshot = with_extreme_traffic(extreme_snapshot(rng), rng)
+        assert_finite(snapshot, "joint" if seed % 2 else SCHEMES[seed % len(SCHEMES)])

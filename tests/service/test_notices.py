@@ -17,7 +17,7 @@ from tests.processes import ROOT, in_process
 from tests.snapshots import POSITIONS, answer, changed, fields, leaves
 
 INF = np.inf
-PAPERS = [scheme for scheme in Scheme if scheme is not Scheme.JOINT]
+PAPERS = [scheme for scheme in Scheme if scheme not in (Scheme.JOINT, Scheme.STRONGEST)]
 NETWORK = duderan.Scenario(devices=20, small_cells=4).generate(1)
 SLOT = {"bs": "tower", "subchannel": 0}
 RUNNING = changed(POSITIONS, "/devices/0/current", {"ul": SLOT, "dl": SLOT})
@@ -53,6 +53,8 @@ def test_a_scheme_that_ignores_coupled_says_how_many_it_decouples(scheme):
 def test_what_only_joint_obeys_is_named_by_the_others(setting, snapshot, options):
     for scheme in PAPERS:
         assert noticed(snapshot, scheme=scheme, **options) == [("ignored", setting)]
+    ignored = [] if setting == "max_subchannels" else [("ignored", setting)]
+    assert noticed(snapshot, scheme="strongest", **options) == ignored
     assert noticed(snapshot, scheme="joint", max_steps=100, **options) == []
 
 

@@ -14,7 +14,7 @@ from duderan.scenarios.measurement import over_fading, realistic_report
 from duderan_service.wire.reader import network_of
 from duderan_service.wire.writer import Form, snapshot_document
 from tests.processes import EXAMPLES, in_process, needs, slow
-from tests.snapshots import LINKS, POSITIONS, changed
+from tests.snapshots import LINKS, POSITIONS, TRAFFIC, changed, leaves
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 QUIET = [
@@ -457,3 +457,22 @@ def test_a_phone_fits_the_page_and_fingers_drag_pinch_and_scroll(phone):
     assert phone.evaluate("[scrollY, visualViewport.scale]") == [0, 1]
     swipe(phone, (free_px, free_px - down))
     expect(phone.locator("h1")).not_to_be_in_viewport()
+
+
+@slow
+def test_traffic_survives_an_edit_and_a_download_and_a_switched_off_server_is_forgotten(page, server):
+    def without_channel(snapshot):
+        return {pointer: value for pointer, value in leaves(snapshot).items() if "/links" not in pointer}
+
+    show(opened_empty(page, server), TRAFFIC)
+    page.check("[name=scheme][value=strongest]")
+    expect(page.locator(".scheme")).to_have_count(2)
+    assert without_channel(TRAFFIC).items() <= leaves(saved(page, "snapshot")).items()
+    mark(page, "tower").press("Enter")
+    edited = saved(page, "snapshot")
+    assert [device.get("current", {}).get("server") for device in edited["devices"]] == ["rack", None, None]
+    assert [edited[name] for name in ("radio", "servers")] == [TRAFFIC["radio"], TRAFFIC["servers"]]
+    held = page.evaluate(
+        "async (given) => (await import('./page/network.js')).withCurrent(...given)", [edited, saved(page, "decision")]
+    )
+    assert held["devices"][1]["current"]["server"] in ("rack", "cloud")

@@ -72,14 +72,15 @@ export function withCurrent(snapshot, decision, off = new Set()) {
   const devices = snapshot.devices.map((device) => {
     if (locals.has(device.id)) return { ...device, current: undefined };
     if (!rows.has(device.id)) return device;
-    const { ul, dl, cpu_hz } = rows.get(device.id);
-    return { ...device, current: withoutStations({ ul, dl, cpu_hz, locked: device.current?.locked }, off) };
+    const { ul, dl, cpu_hz, server } = rows.get(device.id);
+    return { ...device, current: withoutStations({ ul, dl, cpu_hz, server, locked: device.current?.locked }, off) };
   });
   return { ...snapshot, devices };
 }
 
 function withoutStations(current, off) {
-  if (!off.has(current?.ul?.bs) && !off.has(current?.dl?.bs)) return current;
+  if (![current?.ul?.bs, current?.dl?.bs, current?.server].some((id) => off.has(id))) return current;
   const [ul, dl] = [current.ul, current.dl].map((slot) => (off.has(slot?.bs) ? undefined : slot));
-  return ul || dl ? { ...current, ul, dl, cpu_hz: ul && current.cpu_hz } : undefined;
+  const server = off.has(current.server) ? undefined : current.server;
+  return ul || dl ? { ...current, ul, dl, cpu_hz: ul && current.cpu_hz, server } : undefined;
 }

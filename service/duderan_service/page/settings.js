@@ -2,13 +2,15 @@
 
 import { byId, html } from "./dom.js";
 
-const SCHEMES = ["cuda", "min-pl-g-fpc", "spa-fpc", "spa-sm-fpc", "spa-sm-opa", "joint"];
+const SCHEMES = ["cuda", "min-pl-g-fpc", "spa-fpc", "spa-sm-fpc", "spa-sm-opa", "strongest", "joint"];
+const UNTICKED = "strongest"; // without traffic it is much like cuda
 
 export const formValues = (id) => Object.fromEntries(new FormData(byId(id)));
 export const chosenSchemes = () => new FormData(byId("options")).getAll("scheme");
 
 export function listSchemes() {
-  const box = (scheme) => html("input", { type: "checkbox", name: "scheme", value: scheme, checked: "" });
+  const box = (scheme) =>
+    html("input", { type: "checkbox", name: "scheme", value: scheme, ...(scheme !== UNTICKED && { checked: "" }) });
   byId("schemes").append(...SCHEMES.map((scheme) => html("label", {}, box(scheme), scheme)));
   listShownSchemes();
 }
