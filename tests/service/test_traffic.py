@@ -221,3 +221,10 @@ def test_the_limit_on_servers(extra, status):
 def test_a_likely_slip_gets_a_warning_at_its_place(snapshot, pointer, value, code):
     _, decision = answer(changed(snapshot, pointer, value), scheme="strongest")
     assert [(warning["code"], warning["pointer"]) for warning in decision["warnings"]] == [(code, pointer)]
+
+
+@pytest.mark.parametrize("snapshot", [TRAFFIC, CELLS], ids=["bands", "cells"])
+@pytest.mark.parametrize("scheme", ["joint", "strongest"])
+def test_a_lock_keeps_the_server_that_it_names(snapshot, scheme):
+    snapshot = changed(changed(snapshot, "/devices/1/current/server", "cloud"), "/devices/1/current/locked", True)
+    assert answer(snapshot, scheme=scheme, max_steps=500)[1]["assignments"][1]["server"] == "cloud"
