@@ -12,6 +12,7 @@ from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.emulator.world import trace
+from duderan_toolkit.own_scheme import COMPARED
 
 EPISODES, STEPS, ROUNDS = 10, 100, 7
 ENVIRONMENT = "duderan_toolkit.gym:Duderan-v0"
@@ -56,7 +57,7 @@ def main():
     env, actions = gymnasium.make(ENVIRONMENT), {}
     env.action_space.seed(0)
     agents = {"random": lambda info: env.action_space.sample(info["action_mask"])}
-    agents |= {scheme.value: lambda _, scheme=scheme: env.unwrapped.baseline(scheme) for scheme in duderan.Scheme}
+    agents |= {scheme: lambda _, scheme=scheme: env.unwrapped.baseline(scheme) for scheme in COMPARED}
     for name, choose in agents.items():
         started_s = time.perf_counter()
         actions[name], reward = played(env, choose)

@@ -8,6 +8,7 @@ import numpy as np
 import duderan
 from duderan import Scenario, Scheme
 from duderan_toolkit import charts
+from duderan_toolkit.own_scheme import COMPARED
 
 CITY = Scenario(macros=10, small_cells=100, devices=500, strongest_links=9, fading=False)
 # Networks, budgets in ms, and the budget of each of the two long runs.
@@ -30,7 +31,7 @@ def runs(networks, scheme, repeats, first_seed=0, **options):
 
 
 def measure(panel, networks, budgets_ms, long_ms):
-    paper = {scheme: runs(networks, scheme, 5) for scheme in Scheme if scheme is not Scheme.JOINT}
+    paper = {scheme: runs(networks, scheme, 5) for scheme in COMPARED if scheme != Scheme.JOINT}
     joint = {budget: runs(networks, Scheme.JOINT, 5 if budget < 100 else 1, budget_ms=budget) for budget in budgets_ms}
     long_s, _ = runs(networks, Scheme.JOINT, 2, first_seed=100, budget_ms=long_ms)
     best_s = np.hstack([long_s, *(latency_s for latency_s, _ in joint.values())]).min(axis=1, keepdims=True)

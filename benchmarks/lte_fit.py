@@ -10,6 +10,7 @@ import duderan
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.ns3.phy import play
 from duderan_toolkit.ns3.settings import LTE_SETTING, RESOURCE_BLOCK_HZ
+from duderan_toolkit.own_scheme import COMPARED
 
 SINRS_DB = np.arange(0, 30, 0.125)
 SEEDS, SMALL_CELLS, STEPS = range(100, 112), (5, 10, 20), 100_000
@@ -61,7 +62,7 @@ def test():
     )
     print("links at the cap, and the ratio for the others; sum latency s, power W, dead links")
     networks = [duderan.Scenario(small_cells=count).generate(seed) for count in SMALL_CELLS for seed in SEEDS]
-    for scheme, (name, setting) in itertools.product(duderan.Scheme, SETTINGS.items()):
+    for scheme, (name, setting) in itertools.product(COMPARED, SETTINGS.items()):
         results = zip(*(measure(network, scheme, setting) for network in networks), strict=True)
         predicted_s, delivered_s, is_capped, latency_s, power_w, dead = map(np.array, results)
         each = predicted_s.sum(axis=(1, 2)) / delivered_s.sum(axis=(1, 2))

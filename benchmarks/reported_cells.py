@@ -9,6 +9,7 @@ from duderan_service.server import serving_in_background
 from duderan_toolkit import Client, charts
 from duderan_toolkit.emulator import loop, world
 from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.own_scheme import COMPARED
 
 SEEDS, STEPS, CELLS = range(5), 20, (2, 3, 4, 6, 8, 11)
 PANELS = {"With reports": True, "Without: the report is taken for the truth": False}
@@ -38,12 +39,12 @@ if __name__ == "__main__":
     figure, panels = charts.new_figure("What 50 devices get under --realistic --lte", columns=2, share_y=True)
     with serving_in_background() as url, Client(url) as client:
         for panel, (title, is_declared) in zip(panels, PANELS.items(), strict=True):
-            runs = [measure(client, list(Scheme), report_cells=cells, declare_reports=is_declared) for cells in CELLS]
+            runs = [measure(client, list(COMPARED), report_cells=cells, declare_reports=is_declared) for cells in CELLS]
             for cells, results in zip(CELLS, runs, strict=True):
                 show(f"{title}, {cells} cells", results)
-            for scheme in Scheme:
+            for scheme in COMPARED:
                 realised_s = [results[scheme]["realised_latency_s"] for results in runs]
-                panel.plot(CELLS, realised_s, label=scheme.value, **charts.scheme_style(scheme))
+                panel.plot(CELLS, realised_s, label=scheme, **charts.scheme_style(scheme))
             panel.set(title=title, xlabel="Cells reported, of 11", xticks=CELLS)
         show("A handover cost of 1 s, 8 cells", measure(client, [Scheme.JOINT], handover_cost_s=1))
     charts.use_log_scale(panels[1])

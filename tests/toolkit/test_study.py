@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from duderan import Scenario, Scheme, solve
+from duderan import Scenario, solve
 from duderan_toolkit.study.design import AXES, Design, run_drop
 from duderan_toolkit.study.statistics import estimate_all
 from tests.processes import COMMAND, ROOT, duderan, in_process, slow, study_rows, wait_for
@@ -23,7 +23,7 @@ def finished(tmp_path_factory):
 def test_writes_nine_figures_and_a_row_for_each_drop_that_can_be_redrawn(finished):
     assert len(list(finished.glob("*.png"))) == 9
     rows = study_rows(finished)
-    assert len(rows) == 2 * 30 * len(Scheme)
+    assert len(rows) == 2 * 30 * 6
     for row in rows[-6:]:
         network = Scenario(devices=20, small_cells=6).generate(int(row["seed"]))
         assert (

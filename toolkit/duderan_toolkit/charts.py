@@ -32,6 +32,7 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     Scheme.SPA_SM_FPC: (GREEN, "^", (0, (5, 1))),
     Scheme.SPA_SM_OPA: (BLUE, "D", (0, (3, 1, 1, 1, 1, 1))),
     Scheme.JOINT: (VERMILION, "o", "-"),
+    Scheme.STRONGEST: ("#661100", "d", (0, (6, 2, 1, 2))),
     "stock": (SKY, "P", (0, (1, 1))),
     "stock-reuse": ("#117733", "p", (0, (4, 2))),
     "stock-bias": ("#777777", ">", (0, (2, 1))),

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import duderan
-from duderan import Channel, InvalidInputError, Network, Scenario, Scheme, Solution
+from duderan import Channel, InvalidInputError, Network, Radio, Scenario, Scheme, Solution
 from duderan.arrays import Bools, IndexLists
 from duderan.model.array_input import flattened
 from duderan.model.columns import properties
@@ -25,6 +25,8 @@ from duderan_toolkit.writing import writing_to
 Arrays = dict[str, NDArray[Any]]
 
 VERSION = 1
+_OF_RATES = "rate_hz", "on_time"
+_OF_TIMING = "ul_time_share", "dl_time_share", "ul_access_delay_s", "dl_access_delay_s"
 _MOST_MAT_BYTES = 2**31 - 2**10  # of one array, in the format that both MATLAB and SciPy write
 
 
@@ -41,14 +43,22 @@ class Recipe(NamedTuple):
         seed = seed_of(self.seed, number)
         network = _in_single_precision(draw(self.scenario, self.sites, seed))
         solution = duderan.solve(network, Scheme.JOINT, max_steps=self.joint_steps, seed=seed, coupled=self.coupled)
-        return {"seed": np.array(seed)} | _inputs(network) | _labels(network, solution)
+        return {"seed": np.array(seed)} | _inputs(network) | _labels(network, solution) | _traffic(network, solution)
 
     def constants(self) -> Arrays:
         """What all samples share. A setting that is unset is left out."""
         scenario = self.scenario
         values: dict[str, object] = {"version": VERSION, "joint_steps": self.joint_steps, "coupled": self.coupled}
         values |= {"backhaul_bps": scenario.backhaul_bps, "cpu_sharing": scenario.cpu_sharing}
-        values |= {f"radio_{name}": value for name, value in vars(scenario.radio).items() if value is not None}
+        radio = vars(scenario.radio).copy()
+        radio |= {name: None for name in _OF_TIMING if radio[name] == getattr(Radio(), name)}
+        if self.sites is not None:
+            network = self.sites.network
+            values |= {"backhaul_delay_s": network.backhaul_delay_s} if network.backhaul_delay_s else {}
+            if network.control != "grants":
+                values["placement"], radio["control"] = network.placement, network.control
+                radio |= {} if scenario.radio._limits_subchannels else {"max_subchannels": scenario.radio.subchannels}
+        values |= {f"radio_{name}": value for name, value in radio.items() if value is not None}
         return {name: np.array(value) for name, value in values.items()}
 
 
@@ -133,7 +143,9 @@ def _in_single_precision(network: Network) -> Network:
 def _inputs(network: Network) -> Arrays:
     channel, arrays = network.channel, {"station_is_macro": network.stations.is_macro}
     for prefix, nodes in (("station", network.stations), ("device", network.devices)):
-        columns = {name: getattr(nodes, name) for name in (*properties(type(nodes)), "position_m")}
+        columns = {
+            name: getattr(nodes, name) for name in (*properties(type(nodes)), "position_m") if name not in _OF_RATES
+        }
         arrays |= {f"{prefix}_{name}": column for name, column in columns.items() if column is not None}
     forbidden = network.devices.forbidden_stations or ()
     return arrays | {
@@ -157,6 +169,18 @@ def _labels(network: Network, solution: Solution) -> Arrays:
         "sum_latency_s": np.array(solution.sum_latency_s),
         "objective_s": np.array(solution.objective_s),
     }
+
+
+def _traffic(network: Network, solution: Solution) -> Arrays:
+    """The inputs and labels that only some networks have."""
+    devices, evaluation, arrays = network.devices, solution.evaluation, Arrays()
+    if devices._have_rates:
+        arrays |= {f"device_{name}": getattr(devices, name) for name in _OF_RATES}
+        arrays["device_is_periodic"] = devices.arrivals == "periodic"
+        arrays |= {"on_time": evaluation.on_time, "is_unstable": evaluation.unstable}
+    if network.servers is not None:
+        arrays |= {f"server_{name}": getattr(network.servers, name) for name in properties(type(network.servers))}
+    return arrays | ({} if network.control == "grants" else {"server": evaluation.server})
 
 
 def _marked(lists: IndexLists, shape: tuple[int, int]) -> Bools:

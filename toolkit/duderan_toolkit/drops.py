@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from pydantic_core import to_json
 
-from duderan import Channel, Devices, InvalidInputError, Network, Scenario, Stations
+from duderan import Channel, Devices, InvalidInputError, Network, Scenario, Servers, Stations
 from duderan.arrays import Floats, Ints
 from duderan.scenarios.measurement import fading_of
 from duderan.units import gain_from_loss
@@ -55,7 +55,7 @@ class Sites(NamedTuple):
         check_size(scenario.devices, len(self.network.stations), scenario.radio.subchannels, links)
 
     def generate(self, scenario: Scenario, seed: int) -> Network:
-        """Every macro, with a random choice of the small cells and the devices. A larger choice holds a smaller."""
+        """Every macro and server, with a random choice of small cells and devices. A larger choice holds a smaller."""
         station_rng, device_rng, channel_rng = np.random.default_rng(seed).spawn(3)
         is_macro = self.network.stations.is_macro
         small_cells = station_rng.permutation(np.flatnonzero(~is_macro))[: scenario.small_cells]
@@ -69,7 +69,14 @@ class Sites(NamedTuple):
             matching=scenario.matching,
             backhaul_bps=scenario.backhaul_bps,
             cpu_sharing=scenario.cpu_sharing,
+            servers=self._servers(scenario),
+            placement=self.network.placement,
+            backhaul_delay_s=self.network.backhaul_delay_s,
         )
+
+    def _servers(self, scenario: Scenario) -> Servers | None:
+        own = self.network.servers
+        return None if own is None else dataclasses.replace(own, cpu_hz=own.cpu_hz * scenario.cpu_scale)
 
     def _stations(self, scenario: Scenario, kept: Ints) -> Stations:
         own = only(self.network.stations, kept)

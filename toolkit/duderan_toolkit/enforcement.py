@@ -42,6 +42,8 @@ def with_charges(network: Network, latency_s: Latency, is_charged: Bools) -> Lat
 def charges_s(network: Network) -> Floats:
     """4 x K, as the parts of a `Latency`: both transfers at the least rate, and the slowest server shared by all."""
     devices, cpu_hz = network.devices, network.stations.cpu_hz
+    if network.servers is not None:
+        cpu_hz = np.append(cpu_hz, network.servers.cpu_hz)
     compute_s = devices.cpu_cycles * len(devices) / cpu_hz.min(where=cpu_hz > 0, initial=np.inf)
     ul_s, dl_s = devices.input_bits / LEAST_RATE_BPS, devices.output_bits / LEAST_RATE_BPS
     return np.array([ul_s, compute_s, np.zeros(len(devices)), dl_s])
@@ -62,4 +64,5 @@ def _without(allocation: Allocation, devices: Bools) -> Allocation:
 
     ul_station, dl_station = np.where(devices, NO_STATION, [allocation.ul_station, allocation.dl_station])
     lists = kept(allocation.ul_subchannels), kept(allocation.dl_subchannels)
-    return Allocation(ul_station, None, dl_station, None, allocation.ul_power_dbm, *lists, allocation.cpu_hz)
+    server = None if allocation.server is None else np.where(devices, NO_STATION, allocation.server)
+    return Allocation(ul_station, None, dl_station, None, allocation.ul_power_dbm, *lists, allocation.cpu_hz, server)

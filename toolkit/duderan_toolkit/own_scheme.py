@@ -18,6 +18,8 @@ from duderan import Allocation, DuderanError, InvalidInputError, Network, Scheme
 from duderan_toolkit.plugins import imported, is_import_name
 
 BUILT_IN = tuple(scheme.value for scheme in Scheme)
+# What a comparison runs unless it is told otherwise: the paper's five, and joint.
+COMPARED = tuple(scheme for scheme in BUILT_IN if scheme != Scheme.STRONGEST)
 
 
 class SchemeError(DuderanError):

@@ -30,7 +30,7 @@ def dataset(
     small_cells: flags.SmallCells = TABLE_III.small_cells,
     subchannels: flags.Subchannels = TABLE_III.radio.subchannels,
     fading: flags.Fading = True,
-    max_subchannels: flags.MaxSubchannels = 1,
+    max_subchannels: flags.MaxSubchannels = None,
     contiguous_uplink: flags.ContiguousUplink = False,
     task_scale: flags.TaskScale = 1.0,
     cpu_scale: flags.CpuScale = 1.0,

@@ -226,7 +226,10 @@ def _prepared(
     if config.phy == "ns3":
         build.program("phy")
     frames = frames or world.trace(config)
-    return functools.partial(loop.run, config, itertools.chain(list(itertools.islice(frames, 1)), frames))
+    first = list(itertools.islice(frames, 1))
+    for frame in first:
+        world.with_settings(frame, config)
+    return functools.partial(loop.run, config, itertools.chain(first, frames))
 
 
 def _check_own_schemes(config: Config, are_recorded: bool) -> None:

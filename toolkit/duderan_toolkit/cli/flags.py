@@ -44,7 +44,7 @@ Workers = Annotated[int | None, Option(min=1, help="Processes; by default one fo
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address.")]
 
 HELP = {
-    "max_subchannels": "How many subchannels joint may give a device in each direction.",
+    "max_subchannels": "How many subchannels a device may hold in each direction: by default 1, or under bands all.",
     "contiguous_uplink": "An uplink's subchannels must be adjacent.",
     "task_scale": "A factor on the size of the tasks, which have 3 to 6 Mbit.",
     "cpu_scale": "A factor on the speed of the servers.",
@@ -54,7 +54,7 @@ HELP = {
     "local_cpu_hz": "The speed of each device's own CPU; none by default.",
     "cpu_sharing": "How a server is split: equal or optimal.",
 }
-MaxSubchannels = Annotated[int, Option(min=1, help=HELP["max_subchannels"])]
+MaxSubchannels = Annotated[int | None, Option(min=1, help=HELP["max_subchannels"])]
 ContiguousUplink = Annotated[bool, Option("--contiguous-uplink", help=HELP["contiguous_uplink"])]
 TaskScale = Annotated[float, Option(help=HELP["task_scale"])]
 CpuScale = Annotated[float, Option(help=HELP["cpu_scale"])]

@@ -10,7 +10,7 @@ from typer import Context, Option
 from duderan import InvalidInputError, Matching, Radio, Scenario
 from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.writer import Form, snapshot_document
-from duderan_toolkit.cli import flags
+from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import read_file
 from duderan_toolkit.cli.terminal import print_json, print_warnings
 from duderan_toolkit.drops import Sites, check_drawable
@@ -39,7 +39,7 @@ def scenario(
         bool, Option("--realistic", help="Write what devices would report of it: eight cells, with 2 dB of error.")
     ] = False,
     form: Annotated[Form, Option(case_sensitive=False, help="How to write the channel.")] = Form.AUTO,
-    max_subchannels: flags.MaxSubchannels = 1,
+    max_subchannels: flags.MaxSubchannels = None,
     contiguous_uplink: flags.ContiguousUplink = False,
     task_scale: flags.TaskScale = 1.0,
     cpu_scale: flags.CpuScale = 1.0,
@@ -48,9 +48,28 @@ def scenario(
     priority_share: flags.PriorityShare = 0.0,
     local_cpu_hz: flags.LocalCpuHz = None,
     cpu_sharing: flags.CpuSharing = "equal",
+    task_rate_hz: traffic.TaskRateHz = None,
+    task_arrivals: traffic.TaskArrivals = None,
+    task_on_time: traffic.TaskOnTime = None,
+    control: traffic.Control = None,
+    ul_time_share: traffic.TimeShare = None,
+    dl_time_share: traffic.TimeShare = None,
+    ul_access_delay_s: traffic.AccessDelayS = None,
+    dl_access_delay_s: traffic.AccessDelayS = None,
+    servers: traffic.ServerList = None,
+    placement: traffic.Placement = None,
+    backhaul_bps: traffic.BackhaulBps = None,
+    backhaul_delay_s: traffic.BackhaulDelayS = None,
 ) -> None:
     """Write a random snapshot, drawn as in the paper's Table III."""
     family = scenario_from(context)
+    for flag, value, needed_flag, needed in (
+        ("--task-arrivals", task_arrivals, "--task-rate-hz", task_rate_hz),
+        ("--task-on-time", task_on_time, "--task-rate-hz", task_rate_hz),
+        ("--task-on-time", task_on_time, "--task-deadline-s", task_deadline_s),
+    ):
+        if value is not None and needed is None:
+            raise InvalidInputError(flag, f"needs {needed_flag}")
     if realistic and form is Form.POSITIONS:
         raise InvalidInputError("--realistic", "reports no device positions, so --form cannot be positions")
     check_drawable(family)
@@ -68,6 +87,8 @@ def scenario_from(context: Context, sites: Sites | None = None) -> Scenario:
     given = {name: context.params[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
     if "cpu_sharing" in given:
         given["cpu_sharing"] = given["cpu_sharing"].lower()
+    if "servers" in given:
+        given["servers"] = traffic.as_servers(traffic.server_documents(given["servers"]))
     start = TABLE_III if sites is None else sites.scenario()
     return _changed(start, given | {"radio": _changed(start.radio, given), "matching": _changed(start.matching, given)})
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from duderan import InvalidInputError, Radio
+from duderan import InvalidInputError, Radio, Scenario
 from duderan_service import limits
 from duderan_service.wire.decision import InputWarning
-from duderan_toolkit.cli import flags
+from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import check_outputs
 from duderan_toolkit.cli.terminal import print_json, print_warnings, warn
 from duderan_toolkit.files import write_document
@@ -70,6 +70,18 @@ def import_sites(
     gain_offset_db: Annotated[
         float | None, Option(min=-300, max=300, help="Added to every gain of the channel, to undo a scale.")
     ] = None,
+    task_rate_hz: traffic.TaskRateHz = None,
+    task_arrivals: traffic.TaskArrivals = None,
+    task_on_time: traffic.TaskOnTime = None,
+    control: traffic.Control = None,
+    ul_time_share: traffic.TimeShare = None,
+    dl_time_share: traffic.TimeShare = None,
+    ul_access_delay_s: traffic.AccessDelayS = None,
+    dl_access_delay_s: traffic.AccessDelayS = None,
+    servers: traffic.ServerList = None,
+    placement: traffic.Placement = None,
+    backhaul_bps: traffic.BackhaulBps = None,
+    backhaul_delay_s: traffic.BackhaulDelayS = None,
 ) -> None:
     """Write a snapshot from lists of stations and devices."""
     from duderan_toolkit.sites.snapshot import imported_snapshot
@@ -87,14 +99,21 @@ def import_sites(
         if value is not None and channel is None:
             raise InvalidInputError(f"--{name.replace('_', '-')}", "needs --channel")
     radio = {"subchannels": subchannels, "subchannel_bandwidth_hz": subchannel_bandwidth_hz, "carrier_hz": carrier_hz}
-    given: dict[str, Any] = {name: value for name, value in radio.items() if value is not None}
-    Radio(**given)  # refuses a value out of range before any file is read
+    given = _given(**radio, control=control, ul_time_share=ul_time_share, dl_time_share=dl_time_share)
+    given |= _given(ul_access_delay_s=ul_access_delay_s, dl_access_delay_s=dl_access_delay_s)
+    tasks = _given(rate_hz=task_rate_hz, arrivals=task_arrivals, on_time=task_on_time)
+    settings = _given(placement=placement, backhaul_bps=backhaul_bps, backhaul_delay_s=backhaul_delay_s)
+    # It refuses a value out of range before any file is read.
+    Scenario(radio=Radio(**given), **settings, **{f"task_{name}": value for name, value in tasks.items()})
+    settings |= {"servers": traffic.server_documents(servers)} if servers else {}
     try:
         document, warnings = imported_snapshot(
             TableFile(stations, station_column or (), station_sheet, encoding, decimal),
             TableFile(devices, device_column or (), device_sheet, encoding, decimal),
             None if channel is None else ChannelFile(channel, **of_channel),
             radio=given,
+            settings=settings,
+            tasks=tasks,
             xy=xy,
             tier=tier,
             macros=macro or (),
@@ -112,3 +131,7 @@ def import_sites(
     else:
         write_document(document, out)
         warn(f"Wrote {out}. Stations: {len(document['base_stations']):,}. Devices: {len(document['devices']):,}.")
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

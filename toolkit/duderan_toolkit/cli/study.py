@@ -17,7 +17,7 @@ from duderan_toolkit.cli.scenario import TABLE_III, scenario_from, sites_in
 from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn
 from duderan_toolkit.drops import check_drawable
 from duderan_toolkit.files import save
-from duderan_toolkit.own_scheme import BUILT_IN, OwnScheme, SchemeError, is_own
+from duderan_toolkit.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
 from duderan_toolkit.parallel.batches import WorkersLostError
 from duderan_toolkit.study.design import Design, DropError, Place, Row, Sweep, run_drop
 from duderan_toolkit.study.journal import Journal
@@ -29,7 +29,7 @@ def study(
     out: Annotated[Path, Option(help="The folder for figures and tables. A study that was cut short resumes from it.")],
     schemes: Annotated[
         list[str] | None,
-        Option("--scheme", metavar="NAME", help=f"{flags.ANY_SCHEME} Repeat it to compare; by default those six."),
+        Option("--scheme", metavar="NAME", help=f"{flags.ANY_SCHEME} Repeat it; by default the first six."),
     ] = None,
     snapshot: flags.SitesFile = None,
     drops: Annotated[int, Option(min=1, max=100_000, help="Random networks at each swept value.")] = 200,
@@ -58,7 +58,7 @@ def study(
     candidate_stations: Annotated[int, Option(help="M_k.")] = TABLE_III.matching.candidate_stations,
     macro_quota_factor: Annotated[float, Option(help="nu for the macro.")] = TABLE_III.matching.macro_quota_factor,
     small_quota_factor: Annotated[float, Option(help="nu for small cells.")] = TABLE_III.matching.small_quota_factor,
-    max_subchannels: flags.MaxSubchannels = 1,
+    max_subchannels: flags.MaxSubchannels = None,
     contiguous_uplink: flags.ContiguousUplink = False,
     task_scale: flags.TaskScale = 1.0,
     cpu_scale: flags.CpuScale = 1.0,
@@ -70,7 +70,7 @@ def study(
     coupled: flags.Coupled = False,
 ) -> None:
     """Compare schemes on many random networks; by default as in the paper's Section V."""
-    sites, chosen = sites_in(snapshot), tuple(dict.fromkeys(map(flags.checked_scheme, schemes or BUILT_IN)))
+    sites, chosen = sites_in(snapshot), tuple(dict.fromkeys(map(flags.checked_scheme, schemes or COMPARED)))
     sweep = sweep or (Sweep.SMALL_CELLS if sites is None else Sweep.DEVICES)
     design = Design(sweep, scenario_from(context, sites), seed, joint_steps, coupled, chosen, sites)
     swept = sorted(set(design.usual_values() if values is None else _numbers(values)))

@@ -14,6 +14,7 @@ from duderan_toolkit.client import Client
 from duderan_toolkit.emulator.config import NS3, Config
 from duderan_toolkit.emulator.holdings import as_allocation, decided
 from duderan_toolkit.emulator.loop import Answer, Outcome, Step, ask, charged_by, outcome_of, step_of
+from duderan_toolkit.emulator.playable import check_playable
 from duderan_toolkit.emulator.ran import Ran, checked
 from duderan_toolkit.emulator.scoring import charged, delivered
 from duderan_toolkit.emulator.whole_run import WholeRun
@@ -71,7 +72,7 @@ class Attached:
             run = Run(config.period_s, config.seed, self._bounds_m, config.speed_mps, config.fading)
             if scheme in RIVALS:
                 return Ns3Ran(network, run._replace(is_stock=True, is_decoupled=False, plan=RIVALS[scheme]))
-            is_coupled = scheme == Scheme.CUDA or (scheme == Scheme.JOINT and config.coupled)
+            is_coupled = scheme in (Scheme.CUDA, Scheme.STRONGEST) or (scheme == Scheme.JOINT and config.coupled)
             return Ns3Ran(network, run._replace(is_decoupled=not is_coupled))
         ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
         for method in ("report", "play"):
@@ -102,6 +103,7 @@ class _Side:
         if not isinstance(report, Network) or report.shape[:2] != start.shape[:2]:
             devices, stations, _ = start.shape
             raise InvalidInputError("ran.report()", f"must be a Network of {devices} devices and {stations} stations")
+        check_playable(report, self._config)
         self._serving = self._serving or report.current
         return dataclasses.replace(report, current=None if self._config.afresh else self._in_force or report.current)
 

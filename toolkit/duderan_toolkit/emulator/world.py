@@ -19,6 +19,7 @@ from duderan_service.wire.reader import Names
 from duderan_toolkit.drops import only
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.frame import Frame
+from duderan_toolkit.emulator.playable import check_playable
 from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
 from duderan_toolkit.files import read_with_warnings
 
@@ -198,11 +199,13 @@ class World:
 
 
 def with_settings(frame: Frame, config: Config) -> Frame:
-    """With the radio and the sharing of servers that the settings ask for."""
+    """With the radio and the sharing of servers that the settings ask for. What cannot be played is refused."""
     overrides = (config.model_copy(update={"lte": False}) if frame.holds_lte else config).radio_overrides()
     radio = dataclasses.replace(frame.network.radio, **overrides)
     sharing = config.cpu_sharing or frame.network.cpu_sharing
-    return frame._replace(network=dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing))
+    network = dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing)
+    check_playable(network, config)
+    return frame._replace(network=network)
 
 
 def starting_point(config: Config) -> tuple[Frame, Floats]:

@@ -39,6 +39,25 @@ _POSITION_NAMES = {
     "position_m": ["positionm"],
 }
 
+# The seconds in each unit. A bare "rate" or "period" has no unit, and is not among them.
+_COUNTED, _RATES = "tasks requests frames arrivals", "rate taskrate arrivalrate requestrate framerate"
+RATE_UNITS_S = {
+    **dict.fromkeys(_names(_RATES, "hz 1s pers persec persecond taskss fps")[len(_RATES.split()) :], 1),
+    **dict.fromkeys(("taskss", "requestss", "framess", "fps", "framerate"), 1),
+    **{
+        stem + ending: unit_s
+        for unit_s, endings in ((1, "pers persec persecond"), (60, "min permin perminute"), (3600, "hour perhour"))
+        for stem in f"{_COUNTED} {_RATES}".split()
+        for ending in endings.split()
+        if stem in _COUNTED or ending.startswith("per")  # rate_min may be a minimum
+    },
+}
+PERIOD_UNITS_S = {
+    stem + ending: unit_s
+    for stem in ("period", "taskperiod", "taskinterval", "interarrivaltime")
+    for ending, unit_s in (("s", 1), ("ms", 1e-3))
+}
+
 
 class Kind(NamedTuple):
     """Stations or devices."""
@@ -55,7 +74,7 @@ class Kind(NamedTuple):
 
 def _kind(noun: str, declared: dict[str, Property], sheet_names: str, **names: list[str]) -> Kind:
     own = {name: [key(name), *[key(f"task.{name}")] * each.is_of_task] for name, each in declared.items()}
-    return Kind(noun, declared, names | _POSITION_NAMES | own, sheet_names)
+    return Kind(noun, declared, names | _POSITION_NAMES | own | names, sheet_names)
 
 
 STATIONS = _kind(
@@ -71,6 +90,9 @@ DEVICES = _kind(
     r"device|user|^ue|^md",
     id=_names("id deviceid ueid userid mdid device ue user imsi imei name ip"),
     forbidden_stations=["forbiddenstations"],
+    rate_hz=[*RATE_UNITS_S, *PERIOD_UNITS_S],
+    arrivals=_names("arrivals taskarrivals arrival arrivalprocess arrivalpattern arrivaltype"),
+    on_time=_names("ontime taskontime ontimeshare", "percent pct"),
 )
 
 

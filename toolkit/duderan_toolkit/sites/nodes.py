@@ -14,6 +14,7 @@ from duderan_toolkit.sites.headers import OPENCELLID, key
 from duderan_toolkit.sites.numbers import is_empty, read_numbers
 from duderan_toolkit.sites.options import Tier
 from duderan_toolkit.sites.table import Table
+from duderan_toolkit.sites.traffic import read_traffic
 
 _TIERS = dict.fromkeys(("macro", "mbs"), Tier.MACRO) | dict.fromkeys(
     ("small", "micro", "pico", "femto", "sbs"), Tier.SMALL
@@ -33,7 +34,7 @@ def read_stations(table: Table, tier: Tier | None, macros: Collection[str]) -> l
     return _with_properties(stations, table, _properties(table))
 
 
-def read_devices(table: Table, station_ids: Collection[str], seed: int) -> list[Document]:
+def read_devices(table: Table, station_ids: Collection[str], seed: int, flagged: Document) -> list[Document]:
     devices: list[Document] = [{"id": name} for name in _ids(table, "md")]
     for index, text in enumerate(table.texts("forbidden_stations")):
         if names := _station_list(text, station_ids):
@@ -41,8 +42,13 @@ def read_devices(table: Table, station_ids: Collection[str], seed: int) -> list[
         for name in names:
             if name not in station_ids:
                 table.reject(index, "forbidden_stations", _unknown(name, station_ids))
-    columns = _properties(table)
-    return _with_properties(devices, table, columns | _completed_tasks(table, columns, seed))
+    traffic, arrivals = read_traffic(table, flagged)
+    columns = _properties(table, without=traffic) | traffic
+    devices = _with_properties(devices, table, columns | _completed_tasks(table, columns, seed))
+    for device, word in zip(devices, arrivals, strict=True):
+        if word is not None:
+            device["task"]["arrivals"] = word
+    return devices
 
 
 def _ids(table: Table, prefix: str) -> list[str]:
@@ -92,9 +98,11 @@ def _station_list(text: str, station_ids: Collection[str]) -> list[str]:
     return [name for part in parts for name in ([part] if part in station_ids else part.split())]
 
 
-def _properties(table: Table) -> dict[str, Floats]:
+def _properties(table: Table, without: Collection[str] = ()) -> dict[str, Floats]:
     columns = {}
     for name, declared in table.kind.properties.items():
+        if name in without:
+            continue
         columns[name] = read_numbers(table, name, declared.allowed, is_whole=declared.is_whole)
         gaps = sum(map(is_empty, table.texts(name)))
         if gaps and name in table.columns and declared.fallback is not None:

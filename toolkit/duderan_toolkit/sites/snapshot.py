@@ -30,13 +30,18 @@ def imported_snapshot(
     channel_file: ChannelFile | None,
     *,
     radio: Document,
+    settings: Document,
+    tasks: Document,
     xy: Unit | None,
     tier: Tier | None,
     macros: Collection[str],
     seed: int,
     note: Note,
 ) -> tuple[Document, tuple[InputWarning, ...]]:
-    """Raises `InvalidInputError`, or a group of them for bad cells. `radio` has the fields that flags set."""
+    """Raises `InvalidInputError`, or a group of them for bad cells.
+
+    Flags set the fields in `radio`, the snapshot's own in `settings`, and those in `tasks` where a cell is empty.
+    """
     stations, devices = load_table(station_file, STATIONS, note), load_table(device_file, DEVICES, note)
     if stations.name == devices.name and devices.separator is None and device_file.sheet is None:
         raise InvalidInputError(devices.name, "would give both stations and devices; give --device-sheet")
@@ -44,7 +49,7 @@ def imported_snapshot(
     if channel_file is None:
         _check_size(counts, radio.get("subchannels", Radio().subchannels))
     nodes = {"base_stations": read_stations(stations, tier, macros)}
-    nodes["devices"] = read_devices(devices, {station["id"] for station in nodes["base_stations"]}, seed)
+    nodes["devices"] = read_devices(devices, {station["id"] for station in nodes["base_stations"]}, seed, tasks)
     _add_positions(nodes, tables, xy, are_needed=channel_file is None)
     channel: Arrays = {}
     if channel_file is not None:
@@ -52,7 +57,7 @@ def imported_snapshot(
         radio = radio | {"subchannels": subchannels}
         _check_size(counts, subchannels, sum(array.nbytes for array in channel.values()))
     parts = {"radio": radio, **nodes, "channel": {name: pack(array) for name, array in channel.items()}}
-    document: Document = {"version": wire.VERSION} | {name: part for name, part in parts.items() if part}
+    document: Document = {"version": wire.VERSION} | settings | {name: part for name, part in parts.items() if part}
     return document, _warnings(document, tables)
 
 

@@ -12,7 +12,7 @@ from duderan import InvalidInputError, Network, Scenario
 from duderan.model.evaluation import RATE_PERCENTILES, Latency
 from duderan_toolkit.drops import Sites, draw, seed_of
 from duderan_toolkit.enforcement import enforce, ranked_last
-from duderan_toolkit.own_scheme import BUILT_IN, OwnScheme, SchemeError, is_own
+from duderan_toolkit.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
 
 Row = dict[str, Any]
 Place = tuple[float, int]  # the swept value and the drop
@@ -80,7 +80,7 @@ class Design:
     seed: int
     joint_steps: int
     coupled: bool = False
-    schemes: tuple[str, ...] = BUILT_IN
+    schemes: tuple[str, ...] = COMPARED
     sites: Sites | None = None
 
     @property

@@ -43,6 +43,8 @@ class Journal:
 
 def _settings(design: Design) -> dict[str, Any]:
     plain = dataclasses.asdict(dataclasses.replace(design, sites=None))
+    if design.sites and design.sites.network.control != "grants" and not design.base.radio._limits_subchannels:
+        plain["base"]["radio"]["max_subchannels"] = None  # the whole carrier, which a limit of 1 must not resume
     return plain | {"schemes": list(design.schemes), "sites": design.sites and design.sites.digest()}
 
 

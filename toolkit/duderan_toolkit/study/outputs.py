@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from duderan import Scheme
 from duderan.model.evaluation import RATE_PERCENTILES
 from duderan_toolkit import charts
-from duderan_toolkit.own_scheme import BUILT_IN, is_own
+from duderan_toolkit.own_scheme import COMPARED
 from duderan_toolkit.study.design import Axis, Design, Row, Sweep
 from duderan_toolkit.study.statistics import STATISTICS, Estimate, Estimates
 from duderan_toolkit.writing import write_whole
@@ -25,12 +25,12 @@ _MISSING = Estimate(np.nan, np.nan, np.nan)
 
 
 class _Figure(NamedTuple):
-    """Where all six built-in schemes run, it may show only some, which its `remark` explains."""
+    """Where the paper's five schemes and joint all run, it may show only some, which its `remark` explains."""
 
     title: str
     measure: str
     unit: str
-    schemes: Sequence[str] = BUILT_IN
+    schemes: Sequence[str] = COMPARED
     remark: str = ""
     is_logarithmic: bool = False
     per_unit: float = 1.0
@@ -77,7 +77,7 @@ def write_tables(folder: Path, rows: Sequence[Row], estimates: Estimates, axis: 
 
 def draw_figures(folder: Path, estimates: Estimates, design: Design, values: Sequence[float], typical: float) -> int:
     """Returns their count. The rate percentiles are drawn at the `typical` swept value."""
-    styles, has_all_six = charts.scheme_styles(design.schemes), set(BUILT_IN) <= set(design.schemes)
+    styles, has_all_six = charts.scheme_styles(design.schemes), set(COMPARED) <= set(design.schemes)
     for scheme, style in styles.items():
         broken = sum(estimates.get((value, scheme, "broken_rules", "mean"), _MISSING).value > 0 for value in values)
         style["label"] = charts.scheme_label(scheme, broken)
@@ -87,7 +87,8 @@ def draw_figures(folder: Path, estimates: Estimates, design: Design, values: Seq
         (folder / f"{name}.png").unlink(missing_ok=True)  # an earlier run's would be taken for this one's
         figures |= {name: spec} if spec.measure in occurring else {}
     for name, spec in figures.items():
-        shown = {key: style for key, style in styles.items() if not has_all_six or is_own(key) or key in spec.schemes}
+        left_out = set(COMPARED) - set(spec.schemes) if has_all_six else set()
+        shown = {key: style for key, style in styles.items() if key not in left_out}
         titled = spec._replace(title=spec.title + spec.remark * has_all_six)
         charts.save(_sweep(titled, estimates, design, values, shown), folder / f"{name}.png")
     charts.save(_percentiles(estimates, design.axis, typical, styles), folder / "rate_percentiles.png")
