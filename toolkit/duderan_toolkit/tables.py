@@ -3,10 +3,13 @@
 import csv
 import io
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any
 
-from duderan_service.wire.decision import Decision, Latency, Slot
+from duderan_service.wire.decision import Assignment, Decision, Latency, Local, Slot
 from duderan_service.wire.fields import Id
 from duderan_toolkit.decisions import charges_in, violations_in
 
@@ -22,7 +25,10 @@ DEVICE_COLUMNS = (
     "cpu_hz",
     *(f"{part}_latency_s" for part in Latency.model_fields),
     *("late", "broken_rules"),
+    *("server", "on_time", "unstable", "bottleneck", "ul_load", "dl_load", "cpu_load"),
+    *("ul_shared_with", "dl_shared_with"),
 )
+RESOURCE_WORDS = {"ul": "uplink", "dl": "downlink", "cpu": "CPU"}
 _PARTS = [part for part in Latency.model_fields if part != "total"]
 STEP_COLUMNS = (
     *("step", "time_s", "scheme", "devices", "stations", "stations_down", "controller", "decision_ms"),
@@ -41,12 +47,16 @@ _INNER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[=+@-])")
 def device_rows(decision: Decision, devices: Sequence[Id]) -> list[Row]:
     """A row for each of these devices. Its status is served, local, charged, or why it is not served."""
     rows: dict[str, Row] = {str(name): {"device": name, "scheme": decision.scheme} for name in devices}
-    for served in decision.assignments:
+    loads = {(str(load.id), load.resource): load.load for load in decision.loads}
+    for served, sharers in zip(decision.assignments, sharers_in(decision), strict=True):
         row = rows[str(served.device)]
         row |= {"status": "served", "cpu_hz": served.cpu_hz, "late": served.late} | _latencies(served.latency_s)
-        row |= _slot("ul", served.ul) | _slot("dl", served.dl)
+        row |= _slot("ul", served.ul) | _slot("dl", served.dl) | {"server": served.server} | _queueing(served)
+        row |= {f"{resource}_load": loads.get((str(node), resource)) for resource, node in _queues(served).items()}
+        row["ul_shared_with"], row["dl_shared_with"] = sharers
     for local in decision.local:
         rows[str(local.device)] |= {"status": "local", "late": local.late} | _latencies(local.latency_s)
+        rows[str(local.device)] |= _queueing(local)
     for unserved in decision.unserved:
         rows[str(unserved.device)] |= {"status": unserved.reason.value, "late": unserved.late}
     for charge in charges_in(decision):
@@ -54,6 +64,17 @@ def device_rows(decision: Decision, devices: Sequence[Id]) -> list[Row]:
     for violation in violations_in(decision):
         rows[str(violation.device)].setdefault("broken_rules", []).append(f"{violation.direction}:{violation.rule}")
     return list(rows.values())
+
+
+def sharers_in(decision: Decision) -> list[tuple[int, int]]:
+    """For each assignment's uplink and downlink, how many other devices of the station hold any of its subchannels."""
+    ul, dl = (_sharers([getattr(row, way) for row in decision.assignments]) for way in ("ul", "dl"))
+    return list(zip(ul, dl, strict=True))
+
+
+def bottleneck_of(served: Assignment) -> tuple[Id, str] | None:
+    """The station or server, and its resource."""
+    return None if served.bottleneck is None else (_queues(served)[served.bottleneck], served.bottleneck)
 
 
 def step_rows(records: Iterable["Record"]) -> list[Row]:
@@ -93,6 +114,22 @@ def _cell(value: Any) -> Any:
 def _slot(direction: str, slot: Slot) -> Row:
     values = vars(slot) | {"station": slot.bs, "subchannel_count": len(slot.subchannels)}
     return {f"{direction}_{name}": values[name] for name in _SLOT}
+
+
+def _sharers(slots: Sequence[Slot]) -> list[int]:
+    holders: dict[tuple[Id, int], int] = defaultdict(int)  # a bit for each device
+    for device, slot in enumerate(slots):
+        for subchannel in slot.subchannels:
+            holders[slot.bs, subchannel] |= 1 << device
+    return [reduce(or_, (holders[slot.bs, each] for each in slot.subchannels)).bit_count() - 1 for slot in slots]
+
+
+def _queues(served: Assignment) -> dict[str, Id]:
+    return {"ul": served.ul.bs, "dl": served.dl.bs, "cpu": served.server}
+
+
+def _queueing(row: Assignment | Local) -> Row:
+    return {"on_time": row.on_time, "unstable": row.unstable, "bottleneck": row.bottleneck}
 
 
 def _latencies(latency_s: Latency) -> Row:

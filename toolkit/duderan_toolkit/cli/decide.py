@@ -7,10 +7,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from duderan import PowerMethod, Scheme
+from duderan import PowerMethod, Rule, Scheme
 from duderan.joint.rules import is_general
-from duderan.loading.parts import load_kernels
+from duderan.loading.parts import load_kernels, load_traffic
 from duderan.loading.warm import is_search_missing, warm_up
+from duderan.traffic.judge import needs_queues
 from duderan_service.jobs import Evaluate, Job, perform, refuse_for
 from duderan_service.wire.decision import Assignment, Decision, Evaluation, InputWarning, Local, Slot, Unserved
 from duderan_service.wire.explain import validate
@@ -18,6 +19,7 @@ from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import Names, read_snapshot
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs, read_file
+from duderan_toolkit.cli.queues import percent, print_loads, print_unstable
 from duderan_toolkit.cli.terminal import (
     explaining_compilation,
     figure,
@@ -29,11 +31,11 @@ from duderan_toolkit.cli.terminal import (
     warn,
 )
 from duderan_toolkit.client import Client
-from duderan_toolkit.decisions import charges_in, own_decision
+from duderan_toolkit.decisions import charges_in, own_decision, violations_in
 from duderan_toolkit.files import naming, read_with_warnings
 from duderan_toolkit.own_scheme import OwnScheme, is_own
 from duderan_toolkit.plots import plot as draw
-from duderan_toolkit.tables import DEVICE_COLUMNS, csv_text, device_rows
+from duderan_toolkit.tables import DEVICE_COLUMNS, csv_text, device_rows, sharers_in
 
 _MOST_RUNS = 3
 _File = Annotated[Path, Argument(allow_dash=True, help="A snapshot, which may be gzipped; - is standard input.")]
@@ -125,8 +127,12 @@ def _decide(body: bytes, options: DecisionOptions, url: str | None, api_key: str
     with explaining_compilation():
         if is_joint and is_search_missing():
             warm_up()  # on two cores
-        general = is_joint and is_general(network, coupled=options.coupled)
-        load_kernels(options.scheme, network.reports is not None, general)
+        shares_bands = network.control != "grants" and options.scheme in (Scheme.JOINT, Scheme.STRONGEST)
+        if needs_queues(network):
+            load_traffic(network.reports is not None, shares_bands and is_joint)
+        if not shares_bands:
+            general = is_joint and is_general(network, coupled=options.coupled)
+            load_kernels(options.scheme, network.reports is not None, general)
     return Decision.model_validate_json(perform(Job(options, body), {}))
 
 
@@ -159,10 +165,15 @@ def _print_violations(evaluation: Evaluation) -> None:
         print_table(("device", "way", "rule", "detail"), rows, left=range(4))
 
 
-def _print_decision(decision: Decision) -> None:
-    def slot(held: Slot) -> tuple[object, ...]:
-        return held.bs, _runs(held.subchannels), f"{held.sinr_db:.1f}"
+def _print_assignments(decision: Decision) -> None:
+    def slot(held: Slot, sharers: int) -> tuple[object, ...]:
+        return held.bs, _runs(held.subchannels) + (f" +{sharers}" if sharers else ""), f"{held.sinr_db:.1f}"
 
+    served = decision.assignments
+    collides = any(violation.rule is Rule.SLOT_COLLISION for violation in violations_in(decision))
+    sharers = [(0, 0)] * len(served) if collides else sharers_in(decision)
+    has_server = bool(decision.loads) or any(row.server != row.ul.bs for row in served)
+    has_on_time = any(row.on_time is not None for row in served)
     headers = (
         "device",
         "UL station",
@@ -172,27 +183,39 @@ def _print_decision(decision: Decision) -> None:
         "DL station",
         "sub",
         "SINR dB",
+        *["server"] * has_server,
         "UL s",
         "compute s",
         "backhaul s",
         "DL s",
         "total s",
+        *["on time"] * has_on_time,
     )
     rows = [
         (
             row.device,
-            *slot(row.ul),
+            *slot(row.ul, ul_sharers),
             f"{row.ul.power_dbm:.1f}",
-            *slot(row.dl),
+            *slot(row.dl, dl_sharers),
+            *[row.server] * has_server,
             *(figure(part, 3) for name, part in row.latency_s if name != "local"),
+            *[percent(row.on_time)] * has_on_time,
         )
-        for row in decision.assignments
+        for row, (ul_sharers, dl_sharers) in zip(served, sharers, strict=True)
     ]
-    print_table(headers, rows, left=(0, 1, 5))
+    print_table(headers, rows, left=(0, 1, 5, *[8] * has_server))
+    if any(map(any, sharers)):
+        say("+n: it takes turns on these subchannels with n other devices of the station.")
+
+
+def _print_decision(decision: Decision) -> None:
+    _print_assignments(decision)
     summary, solver, latency_s = decision.summary, decision.solver, decision.summary.latency_s
     say()
+    print_loads(decision)
     for row in decision.local:
-        say(f"Local: {row.device} ({figure(row.latency_s.total, 3)} s)")
+        on_time = "" if row.on_time is None else f", {percent(row.on_time)} on time"
+        say(f"Local: {row.device} ({figure(row.latency_s.total, 3)} s{on_time})")
     charges_s = {charge.device: charge.latency_s.total for charge in charges_in(decision)}
     for device in decision.unserved:
         why = f"charged {figure(charges_s[device.device])} s" if device.device in charges_s else device.reason
@@ -202,6 +225,7 @@ def _print_decision(decision: Decision) -> None:
     if summary.missed_deadlines:
         everyone: list[Assignment | Local | Unserved] = [*decision.assignments, *decision.local, *decision.unserved]
         say(f"Missed deadlines: {', '.join(str(each.device) for each in everyone if each.late)}")
+    print_unstable(decision)
     local = f", {summary.local} local" if summary.local else ""
     handovers = f", {summary.handovers} handovers" if summary.handovers else ""
     say(f"{decision.scheme}: {summary.served} served{local}, {summary.decoupled} decoupled{handovers}")

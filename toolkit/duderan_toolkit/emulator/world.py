@@ -107,6 +107,7 @@ class World:
             stations=only(self._start.stations, up),
             devices=Devices(
                 **{name: crowd.properties[name] for name in properties(Devices)},
+                arrivals=crowd.properties["arrivals"],
                 position_m=crowd.position_m if self._has_positions else None,
                 forbidden_stations=[np.flatnonzero(row).tolist() for row in crowd.is_forbidden[:, up]],
                 ids=crowd.ids,
@@ -132,8 +133,8 @@ class World:
             fading = np.divide(gains, flat, out=np.ones(shape), where=flat > 0)
             if not np.allclose(fading, 1):
                 amplitudes = np.sqrt(fading) * np.exp(1j * np.angle(amplitudes))
-        records = np.empty(count, [(name, np.float64) for name in properties(Devices)])
-        for name in properties(Devices):
+        records = np.empty(count, [*((name, np.float64) for name in properties(Devices)), ("arrivals", object)])
+        for name in (*properties(Devices), "arrivals"):
             records[name] = getattr(devices, name)
         ids, is_forbidden = np.array(self._names.devices, object), np.zeros((count, stations), np.bool_)
         is_forbidden[flattened(devices.forbidden_stations or ())] = True

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from duderan import InvalidInputError, Network
 from duderan.arrays import Bools, Floats, Ints
@@ -17,6 +18,7 @@ from duderan_service.wire.reader import Names
 from duderan_toolkit import charts
 from duderan_toolkit.decisions import violations_in
 from duderan_toolkit.plots.layout import ground_positions
+from duderan_toolkit.plots.queues import draw_loads, draw_on_time
 from duderan_toolkit.tables import Row, device_rows
 
 _COLOURS = {"ul": charts.BLUE, "compute": charts.GREEN, "backhaul": charts.PURPLE, "dl": charts.ORANGE, "local": "0.55"}
@@ -40,15 +42,24 @@ class _Shown(NamedTuple):
 
 def draw_decision(network: Network, decision: Decision) -> Figure:
     shown = _shown(network, decision)
-    figure = Figure(figsize=(13, 9.5), layout="constrained")
-    rows = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+    figure = Figure(figsize=(13, 12.5 if decision.loads else 9.5), layout="constrained")
+    heights = (3, 2, 2) if decision.loads else (3, 2)
+    rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     area, latencies = upper.subplots(1, 2, width_ratios=(5, 6))
     figure.suptitle(_title(decision))
     _draw_map(area, shown)
     _draw_latencies(latencies, shown)
     for panel, direction in zip(lower.subplots(1, 2, sharey=True), _WORDS, strict=True):
-        _draw_grid(panel, shown, direction)
+        (_draw_grid if network.control == "grants" else _draw_bands)(panel, shown, direction)
+    if decision.loads:
+        on_time = np.array([row.get("on_time") for row in shown.rows], np.float64)
+        timed = np.flatnonzero(~np.isnan(on_time))
+        panels = figure.add_subfigure(rows[2]).subplots(1, 2 if len(timed) else 1, squeeze=False)[0]
+        draw_loads(panels[0], decision.loads)
+        if len(timed):
+            labels = _labels([shown.names.devices[each] for each in timed])
+            draw_on_time(panels[1], labels, on_time[timed], network.devices.on_time[timed])
     return figure
 
 
@@ -76,6 +87,7 @@ def _title(decision: Decision) -> str:
         "local": summary.local,
         "unserved": len(decision.unserved),
         "late": summary.missed_deadlines,
+        "unstable": sum(row.unstable for rows in (decision.assignments, decision.local) for row in rows),
         "broken rule" if broken_rules == 1 else "broken rules": broken_rules,
     }
     listed = ", ".join(f"{count} {what}" for what, count in counts.items() if count or what == "served")
@@ -135,17 +147,22 @@ def _draw_latencies(panel: Axes, shown: _Shown) -> None:
             colour, label = _COLOURS.get(part, charts.VERMILION), _WORDS.get(part, part)
             panel.stairs(below_s + part_s, edges, baseline=below_s, fill=True, color=colour, label=label)
             below_s = below_s + part_s
-    usual_s = below_s[~is_charged] if not is_charged.all() else below_s
+    is_unstable = shown.column("unstable")[order] > 0
+    is_usual = ~is_charged & ~is_unstable
+    usual_s = below_s[is_usual] if is_usual.any() else below_s
     if len(order) and below_s[0] > (top_s := 4 * np.percentile(usual_s, 90)) > 0:
         panel.set_ylim(0, top_s)
         title += f"; {(below_s > top_s).sum()} off the scale, up to {_seconds(below_s[0])}"
     deadline_s = shown.network.devices.deadline_s[order]
     if not np.isnan(deadline_s).all():
         panel.hlines(deadline_s, edges[:-1], edges[1:], charts.BLACK, label="deadline")
+    if is_unstable.any():
+        x, on_axis = np.flatnonzero(is_unstable), panel.get_xaxis_transform()
+        panel.plot(x, np.full(len(x), 0.98), "^", color=charts.VERMILION, transform=on_axis, label="unstable")
     panel.set(title=title, ylabel="s", xlim=(-0.5, max(len(order), 1) - 0.5))
     if len(order) <= _MOST_NAMED_DEVICES:
         panel.vlines(edges, 0, 1, "white", transform=panel.get_xaxis_transform(), linewidth=1)
-        panel.set_xticks(range(len(order)), _labels([shown.names.devices[each] for each in order]), rotation=90, size=7)
+        panel.set_xticks(range(len(order)), _bar_labels(shown, order), rotation=90, size=7)
     else:
         panel.set(xlabel="Devices, the slowest first")
     panel.spines[["top", "right"]].set_visible(False)
@@ -164,13 +181,7 @@ def _draw_grid(panel: Axes, shown: _Shown, direction: str) -> None:
     panel.imshow(
         (holder >= 0) * (1 + starts.cumsum(axis=1) % 2), shades, vmin=0, vmax=2, aspect="auto", interpolation="nearest"
     )
-    panel.set(title=f"{_WORDS[direction].capitalize()} slots", xlabel="Subchannel")
-    panel.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
-    if stations <= _MOST_NAMED_STATIONS:
-        panel.set_yticks(range(stations), _labels(shown.names.stations), size="small" if stations <= 16 else 6)
-        panel.hlines(np.arange(1, stations) - 0.5, -0.5, subchannels - 0.5, "white")
-    elif direction == "ul":
-        panel.set(ylabel="Station, by index")
+    _label_grid(panel, shown, direction, "slots")
     if holder.size <= _MOST_NAMED_SLOTS and subchannels <= 40:
         tails = _distinct_tails(shown.names.devices)
         fits = max(map(len, tails), default=0) <= 75 // subchannels
@@ -179,6 +190,42 @@ def _draw_grid(panel: Axes, shown: _Shown, direction: str) -> None:
                 tails[holder[station, subchannel]], max(75 // subchannels if fits else 60 // stations, 3)
             )
             panel.text(subchannel, station, name, size=6.5, ha="center", va="center", rotation=0 if fits else 90)
+
+
+def _draw_bands(panel: Axes, shown: _Shown, direction: str) -> None:
+    """A row for each station, shaded by how many of its devices take turns on each subchannel."""
+    _, stations, subchannels = shown.network.shape
+    holders = np.zeros((max(stations, 1), subchannels), np.int64)
+    for device, row in enumerate(shown.rows):
+        held = [subchannel for subchannel in row.get(f"{direction}_subchannels", ()) if subchannel < subchannels]
+        holders[shown.station[direction][device], held] += 1
+    shades = LinearSegmentedColormap.from_list("", [(_COLOURS[direction], 0.2), (_COLOURS[direction], 0.9)])
+    shades, most = shades.with_extremes(under="0.96"), max(holders.max(), 1)
+    image = panel.imshow(holders, shades, vmin=0.5, vmax=most + 0.5, aspect="auto", interpolation="nearest")
+    panel.figure.colorbar(
+        image, ax=panel, label="Devices that share it", ticks=MaxNLocator(integer=True, min_n_ticks=1)
+    )
+    _label_grid(panel, shown, direction, "bands")
+
+
+def _label_grid(panel: Axes, shown: _Shown, direction: str, content: str) -> None:
+    _, stations, subchannels = shown.network.shape
+    panel.set(title=f"{_WORDS[direction].capitalize()} {content}", xlabel="Subchannel")
+    panel.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    if stations <= _MOST_NAMED_STATIONS:
+        panel.set_yticks(range(stations), _labels(shown.names.stations), size="small" if stations <= 16 else 6)
+        panel.hlines(np.arange(1, stations) - 0.5, -0.5, subchannels - 0.5, "white")
+    elif direction == "ul":
+        panel.set(ylabel="Station, by index")
+
+
+def _bar_labels(shown: _Shown, order: Ints) -> list[str]:
+    """With the server, where that is not the uplink's station."""
+    return [
+        charts.plain(row["device"])
+        + (f" at {charts.plain(row['server'])}" if row.get("server") != row.get("ul_station") else "")
+        for row in (shown.rows[device] for device in order)
+    ]
 
 
 def _distinct_tails(ids: Sequence[Id]) -> list[str]:
