@@ -1,3 +1,4 @@
+import dataclasses
 import re
 import signal
 import subprocess
@@ -19,6 +20,8 @@ WIDE = (
     "--task-deadline-s=4",
     "--priority-share=0.3",
 )
+
+TRAFFIC = "--snapshot", EXAMPLES / "factory.json", "--devices=4"
 
 
 @pytest.fixture
@@ -86,9 +89,31 @@ def test_a_stored_data_set_holds_and_a_fresh_one_has_all_its_arrays(written):
     }
 
 
+def test_a_data_set_with_traffic_holds_all_that_its_labels_depend_on(written):
+    stored, fresh = arrays_in(ROOT / "tests/formats/dataset-v1-traffic.npz"), written("--count=1", *TRAFFIC)
+    assert {name: (fresh[name].shape, fresh[name].dtype) for name in stored} == {
+        name: (array.shape, array.dtype) for name, array in stored.items()
+    }
+    for arrays in (stored, fresh):
+        arrivals = np.where(arrays.pop("device_is_periodic"), "periodic", "poisson")
+        servers = duderan.Servers(**{name: arrays[f"server_{name}"][0] for name in ("cpu_hz", "delay_s", "link_bps")})
+        network = network_in(arrays | {"device_arrivals": arrivals}, 0)
+        network = dataclasses.replace(network, servers=servers, placement=arrays["placement"].item())
+        ul, dl, power_dbm, server = (arrays[name][0] for name in ("ul_station", "dl_station", "ul_power_dbm", "server"))
+        holds = [[row.nonzero()[0] for row in arrays[f"{way}_holds"][0]] for way in ("ul", "dl")]
+        audit = duderan.evaluate(network, duderan.Allocation(ul, None, dl, None, power_dbm, *holds, server=server))
+        assert not audit.violations
+    np.testing.assert_allclose(audit.evaluation.latency_s.total, fresh["latency_s"][0], rtol=1e-6)
+    np.testing.assert_allclose(audit.evaluation.on_time, fresh["on_time"][0], rtol=1e-6)
+
+
+def test_a_data_set_without_traffic_has_no_new_arrays(written):
+    assert written("--count=1").keys() == arrays_in(ROOT / "tests/formats/dataset-v1.npz").keys()
+
+
 def test_every_array_is_documented(written):
     documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/dataset.md").read_text()))
-    assert {name for name in written("--count=1") if not name.startswith("radio_")} <= documented
+    assert {name for name in written("--count=1", *TRAFFIC) if not name.startswith("radio_")} <= documented
 
 
 def test_a_mat_file_has_the_same_values(capsys, written, tmp_path):

@@ -149,7 +149,7 @@ def test_every_property_is_taken_and_empty_cells_take_defaults(run):
         return values, f"x_m,y_m,{','.join(values).upper()}\n0,0,{','.join(map(str, values.values()))}\n90,0,NA\n"
 
     (station, stations), (device, devices) = table(Stations), table(Devices)
-    snapshot, _ = run(stations=stations, devices=devices)
+    snapshot, _ = run("--task-rate-hz=0", stations=stations, devices=devices)
     network = network_of(snapshot)[0]
     for nodes, values in ((network.stations, station), (network.devices, device)):
         assert {name: getattr(nodes, name)[0] for name in values} == values
@@ -412,3 +412,64 @@ def test_a_matlab_73_file_names_the_extra_that_it_needs(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     Path("c.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n")
     assert "pip install 'duderan[hdf5]'" in run("--channel", "c.mat", status=2)[1]
+
+
+def tasks_in(snapshot, field):
+    return [device["task"].get(field) for device in snapshot["devices"]]
+
+
+def with_column(title, *cells):
+    return f"x_m;y_m;{title}\n" + "".join(f"{10 * row};20;{cell}\n" for row, cell in enumerate(cells, 1))
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        *((title, "2,5") for title in ("task.rate_hz", "Rate (Hz)", "Tasks/s", "FPS", "Arrival rate (1/s)")),
+        *(("Tasks per minute", 150), ("Requests/hour", 9000), ("Period (ms)", 400), ("period_s", 0.4)),
+    ],
+)
+def test_a_rate_has_the_unit_of_its_header(run, title, cell):
+    assert tasks_in(run(devices=with_column(title, cell))[0], "rate_hz") == pytest.approx([2.5])
+
+
+@pytest.mark.parametrize("title", ["Rate", "Period", "Arrival rate", "Rate (Mbit/s)", "rate_min"])
+def test_a_rate_without_its_unit_is_not_guessed(run, title):
+    snapshot, errors = run(devices=with_column(title, 5))
+    assert tasks_in(snapshot, "rate_hz") == [None]
+    assert f"ignores the columns {title}" in errors
+
+
+@pytest.mark.parametrize(("title", "cell"), [("on_time", 0.999), ("On time", "99,9 %"), ("On-time (%)", 99.9)])
+def test_on_time_is_a_share_or_says_that_it_is_in_percent(run, title, cell):
+    assert tasks_in(run("--task-rate-hz=1", devices=with_column(title, cell))[0], "on_time") == [0.999]
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "words"),
+    [
+        ("rate_hz", (1, ""), "row 3, column C (rate_hz): is empty, but other devices have a rate"),
+        ("rate_hz", (2e6,), "not bits"),
+        ("Period (ms)", (0,), "the time between two tasks"),
+        ("on_time", (99,), "not a percentage"),
+        ("On time (%)", (1,), "may be a share"),
+        ("Arrivals", ("bursty",), "must be poisson or periodic"),
+    ],
+)
+def test_a_bad_cell_of_traffic_is_named(run, title, cells, words):
+    assert words in run(devices=with_column(title, *cells), status=2)[1]
+
+
+def test_flags_fill_empty_cells_and_add_servers(run):
+    flags = "--task-rate-hz=0", "--task-arrivals=periodic", "--task-on-time=0.9", "--control=cells", "--placement=any"
+    timing = "--ul-time-share=0.2", "--dl-access-delay-s=0.001", "--backhaul-delay-s=0.002", "--backhaul-bps=1e9"
+    devices = with_column("rate_hz;Arrival process", "3;POISSON", ";")
+    network = network_of(run(*flags, *timing, "--server=id=rack,cpu_hz=4e10", devices=devices)[0])[0]
+    tasks, radio = network.devices, network.radio
+    assert (tasks.rate_hz.tolist(), tasks.arrivals.tolist()) == ([3, 0], ["poisson", "periodic"])
+    assert tasks.on_time.tolist() == [0.9, 0.9]
+    assert (radio.control, radio.ul_time_share, radio.dl_access_delay_s) == ("cells", 0.2, 0.001)
+    assert (network.placement, network.backhaul_delay_s, network.backhaul_bps) == ("any", 0.002, 1e9)
+    assert (network.servers.ids.tolist(), network.servers.cpu_hz.tolist()) == (["rack"], [4e10])
+    assert "needs --task-rate-hz" in run("--task-arrivals=periodic", status=2)[1]
+    assert "station's id" in run("--control=bands", "--server=id=a,cpu_hz=1e9", status=2)[1]

@@ -32,19 +32,27 @@ def network():
         rows, columns = np.arange(1, len(nodes) + 1), {"ids": [7, *(f"0{row}" for row in range(1, len(nodes)))]}
         for name, declared in properties(type(nodes)).items():
             usual = np.nan_to_num(getattr(nodes, name), nan=declared.allowed.low)
-            columns[name] = np.where(usual + rows <= declared.allowed.high, usual + rows, usual - rows)
+            steps = rows * min(1, (declared.allowed.high - declared.allowed.low) / 10)
+            columns[name] = np.where(usual + rows <= declared.allowed.high, usual + steps, usual - steps)
         if isinstance(nodes, duderan.Devices):
             columns["forbidden_stations"] = [[row % 4] for row in rows]
+            columns["arrivals"] = [("poisson", "periodic")[row % 2] for row in rows]
         return dataclasses.replace(nodes, **columns)
 
     return dataclasses.replace(network, stations=unusual(network.stations), devices=unusual(network.devices))
 
 
 @pytest.fixture(scope="module")
-def emulated(network, tmp_path_factory):
+def always_busy(network):
+    """The emulator refuses rates."""
+    return dataclasses.replace(network, devices=dataclasses.replace(network.devices, rate_hz=None))
+
+
+@pytest.fixture(scope="module")
+def emulated(always_busy, tmp_path_factory):
     """The truth and the report of a later step, in which nothing has moved."""
     path = tmp_path_factory.mktemp("emulated") / "snapshot.json"
-    path.write_text(json.dumps(snapshot_document(network)))
+    path.write_text(json.dumps(snapshot_document(always_busy)))
     config = Config(snapshot=path, speed_mps=0, mean_stay_s=0, report_positions=True)
     frame, reporter = next(itertools.islice(trace(config), 2, None)), Reporter(config)
     return frame.network, reporter.report(frame, reporter.measure(frame), duderan.solve(frame.network).allocation)
@@ -61,18 +69,19 @@ def test_a_snapshot_carries_it(network, part, name):
 
 
 @each_field
-def test_the_emulator_carries_it(network, emulated, part, name):
+def test_the_emulator_carries_it(always_busy, emulated, part, name):
     for step in emulated:
-        np.testing.assert_array_equal(column(step, part, name), column(network, part, name), strict=True)
+        np.testing.assert_array_equal(column(step, part, name), column(always_busy, part, name), strict=True)
 
 
-def test_arrivals_have_the_properties_of_a_first_device(network, tmp_path):
-    (tmp_path / "snapshot.json").write_text(json.dumps(snapshot_document(network)))
+def test_arrivals_have_the_properties_of_a_first_device(always_busy, tmp_path):
+    (tmp_path / "snapshot.json").write_text(json.dumps(snapshot_document(always_busy)))
     frames = itertools.islice(trace(Config(snapshot=tmp_path / "snapshot.json", mean_stay_s=0.01)), 1, 6)
 
     def rows(devices):
-        return set(zip(*(getattr(devices, name) for name in properties(duderan.Devices)), strict=True))
+        names = sorted({*properties(duderan.Devices), "arrivals"} - {"rate_hz"})
+        return set(zip(*(getattr(devices, name) for name in names), strict=True))
 
     arrived = set().union(*(rows(frame.network.devices) for frame in frames))
     assert arrived
-    assert arrived <= rows(network.devices)
+    assert arrived <= rows(always_busy.devices)
