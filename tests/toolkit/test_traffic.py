@@ -41,7 +41,9 @@ def test_scenario_writes_every_flag(capsys):
     assert (radio.ul_access_delay_s, radio.dl_access_delay_s) == (0.004, 0.001)
     assert (network.placement, network.backhaul_delay_s, network.backhaul_bps) == ("any", 0.002, 1e8)
     assert servers.ids.tolist() == ["007", "cloud"]
-    np.testing.assert_equal([servers.cpu_hz, servers.delay_s, servers.link_bps], [[4e10, 1e11], [0, 0.01], [np.nan, 1e9]])
+    np.testing.assert_equal(
+        [servers.cpu_hz, servers.delay_s, servers.link_bps], [[4e10, 1e11], [0, 0.01], [np.nan, 1e9]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,8 @@ def test_scenario_names_a_bad_flag(capsys, flags, words):
 def test_solve_names_the_unstable_devices_and_their_bottleneck(capsys):
     output, _ = in_process(capsys, "solve", FACTORY, "--scheme=strongest")
     header, _, first, *_ = output.splitlines()
-    assert "server" in header and header.endswith("on time")
+    assert "server" in header
+    assert header.endswith("on time")
     assert first.split()[:4] == ["camera-1", "north", "0-23", "+6"]
     assert f"Missed deadlines: {CROWDED}" in output
     assert f"Unstable: {CROWDED}. The bottleneck is the uplink of north" in output
@@ -133,7 +136,9 @@ def test_a_broken_rule_leaves_the_others_their_servers():
     network = load(FACTORY)
     lawful = duderan.solve(network, "strongest").allocation
     power_dbm = np.where(np.arange(15) == 0, 40, lawful.ul_power_dbm)
-    audit, is_charged, latency_s = enforce(network, dataclasses.replace(lawful, ul_power_dbm=power_dbm, server=[5] * 15))
+    audit, is_charged, latency_s = enforce(
+        network, dataclasses.replace(lawful, ul_power_dbm=power_dbm, server=[5] * 15)
+    )
     assert is_charged.nonzero()[0].tolist() == [0]
     assert audit.evaluation.server.tolist() == [-1, *[5] * 14]
     assert latency_s.compute[0] == pytest.approx(1e8 * 15 / 2e10)

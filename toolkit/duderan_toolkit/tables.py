@@ -9,6 +9,7 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any
 
+from duderan.model.evaluation import Resource
 from duderan_service.wire.decision import Assignment, Decision, Latency, Local, Slot
 from duderan_service.wire.fields import Id
 from duderan_toolkit.decisions import charges_in, violations_in
@@ -72,7 +73,7 @@ def sharers_in(decision: Decision) -> list[tuple[int, int]]:
     return list(zip(ul, dl, strict=True))
 
 
-def bottleneck_of(served: Assignment) -> tuple[Id, str] | None:
+def bottleneck_of(served: Assignment) -> tuple[Id, Resource] | None:
     """The station or server, and its resource."""
     return None if served.bottleneck is None else (_queues(served)[served.bottleneck], served.bottleneck)
 
@@ -124,7 +125,7 @@ def _sharers(slots: Sequence[Slot]) -> list[int]:
     return [reduce(or_, (holders[slot.bs, each] for each in slot.subchannels)).bit_count() - 1 for slot in slots]
 
 
-def _queues(served: Assignment) -> dict[str, Id]:
+def _queues(served: Assignment) -> dict[Resource, Id]:
     return {"ul": served.ul.bs, "dl": served.dl.bs, "cpu": served.server}
 
 

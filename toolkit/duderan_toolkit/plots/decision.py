@@ -58,7 +58,7 @@ def draw_decision(network: Network, decision: Decision) -> Figure:
         panels = figure.add_subfigure(rows[2]).subplots(1, 2 if len(timed) else 1, squeeze=False)[0]
         draw_loads(panels[0], decision.loads)
         if len(timed):
-            labels = _labels([shown.names.devices[each] for each in timed])
+            labels = _labels([shown.names.devices[each] for each in timed.tolist()])
             draw_on_time(panels[1], labels, on_time[timed], network.devices.on_time[timed])
     return figure
 
@@ -199,8 +199,8 @@ def _draw_bands(panel: Axes, shown: _Shown, direction: str) -> None:
     for device, row in enumerate(shown.rows):
         held = [subchannel for subchannel in row.get(f"{direction}_subchannels", ()) if subchannel < subchannels]
         holders[shown.station[direction][device], held] += 1
-    shades = LinearSegmentedColormap.from_list("", [(_COLOURS[direction], 0.2), (_COLOURS[direction], 0.9)])
-    shades, most = shades.with_extremes(under="0.96"), max(holders.max(), 1)
+    ramp = LinearSegmentedColormap.from_list("", [(_COLOURS[direction], 0.2), (_COLOURS[direction], 0.9)])
+    shades, most = ramp.with_extremes(under="0.96"), max(holders.max(), 1)
     image = panel.imshow(holders, shades, vmin=0.5, vmax=most + 0.5, aspect="auto", interpolation="nearest")
     panel.figure.colorbar(
         image, ax=panel, label="Devices that share it", ticks=MaxNLocator(integer=True, min_n_ticks=1)
