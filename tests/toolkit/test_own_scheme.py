@@ -66,6 +66,8 @@ BREACHES = {
         {"ul_station": [0, 2]},
     ),
     Rule.SERVER_OVERBOOKED: (dataclasses.replace(WIDE, cpu_sharing="optimal"), {"cpu_hz": [1e9, 1e12]}),
+    Rule.UNKNOWN_SERVER: (with_radio(WIDE, control="bands"), {"server": [0, 7]}),
+    Rule.PLACEMENT: (with_radio(WIDE, control="bands"), {"server": [0, 0]}),
 }
 
 
