@@ -19,6 +19,7 @@ from duderan_service.wire.reader import Names
 from duderan_toolkit.drops import only
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.frame import Frame
+from duderan_toolkit.emulator.playable import check_playable
 from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
 from duderan_toolkit.files import read_with_warnings
 
@@ -106,6 +107,7 @@ class World:
             stations=only(self._start.stations, up),
             devices=Devices(
                 **{name: crowd.properties[name] for name in properties(Devices)},
+                arrivals=crowd.properties["arrivals"],
                 position_m=crowd.position_m if self._has_positions else None,
                 forbidden_stations=[np.flatnonzero(row).tolist() for row in crowd.is_forbidden[:, up]],
                 ids=crowd.ids,
@@ -131,8 +133,8 @@ class World:
             fading = np.divide(gains, flat, out=np.ones(shape), where=flat > 0)
             if not np.allclose(fading, 1):
                 amplitudes = np.sqrt(fading) * np.exp(1j * np.angle(amplitudes))
-        records = np.empty(count, [(name, np.float64) for name in properties(Devices)])
-        for name in properties(Devices):
+        records = np.empty(count, [*((name, np.float64) for name in properties(Devices)), ("arrivals", object)])
+        for name in (*properties(Devices), "arrivals"):
             records[name] = getattr(devices, name)
         ids, is_forbidden = np.array(self._names.devices, object), np.zeros((count, stations), np.bool_)
         is_forbidden[flattened(devices.forbidden_stations or ())] = True
@@ -198,11 +200,13 @@ class World:
 
 
 def with_settings(frame: Frame, config: Config) -> Frame:
-    """With the radio and the sharing of servers that the settings ask for."""
+    """With the radio and the sharing of servers that the settings ask for. What cannot be played is refused."""
     overrides = (config.model_copy(update={"lte": False}) if frame.holds_lte else config).radio_overrides()
     radio = dataclasses.replace(frame.network.radio, **overrides)
     sharing = config.cpu_sharing or frame.network.cpu_sharing
-    return frame._replace(network=dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing))
+    network = dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing)
+    check_playable(network, config)
+    return frame._replace(network=network)
 
 
 def starting_point(config: Config) -> tuple[Frame, Floats]:
