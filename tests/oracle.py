@@ -41,7 +41,8 @@ class Model:
     def rate_bps(self, direction, sinr):
         radio = self.network.radio
         efficiency = radio.bandwidth_efficiency * np.log1p(sinr / 10 ** (self.gap_db(direction) / 10)) / np.log(2)
-        return radio.subchannel_bandwidth_hz * np.minimum(efficiency, radio.max_spectral_efficiency or np.inf)
+        share = radio.ul_time_share if direction == "ul" else radio.dl_time_share
+        return share * radio.subchannel_bandwidth_hz * np.minimum(efficiency, radio.max_spectral_efficiency or np.inf)
 
     def ul_sinr(self, slots, power_w, device):
         """`slots` maps each served device to its (station, subchannel)."""

@@ -12,6 +12,9 @@ import duderan
 from duderan.scenarios.measurement import realistic_report
 from tests.oracle import Model, awkward_network, watts
 
+# The delays are long, so that they matter beside the paper's tasks.
+TDD = {"ul_time_share": 0.23, "dl_time_share": 0.74, "ul_access_delay_s": 0.4, "dl_access_delay_s": 0.2}
+
 
 def with_devices(network, **columns):
     return dataclasses.replace(network, devices=dataclasses.replace(network.devices, **columns))
@@ -50,8 +53,11 @@ class WholeModel(Model):
             if radio.link_adaptation == "worst_subchannel":
                 rates_bps = [np.min(rates_bps, axis=0)] * len(subchannels)
             bits = (devices.input_bits if direction == "ul" else devices.output_bits)[device]
-            latency_s[..., device] = bits / sum(rates_bps)
+            latency_s[..., device] = bits / sum(rates_bps) + getattr(radio, f"{direction}_access_delay_s")
         return latency_s
+
+    def relay_s(self):
+        return self.network.backhaul_delay_s + self.network.devices.output_bits / self.network.backhaul_bps
 
     def may_hold(self, direction, device, station, subchannels):
         network, own_limit = self.network, self.network.devices.max_subchannels[device]
@@ -107,9 +113,7 @@ class WholeModel(Model):
                 if coupled and up != down:
                     continue
                 elsewhere_s = (ul_s[:, None] + dl_s).reshape(-1, self.devices) + np.where(is_local, local_s, 0)
-                elsewhere_s[:, offloading] += (
-                    devices.output_bits[offloading] / self.network.backhaul_bps * np.not_equal(up, down)
-                )
+                elsewhere_s[:, offloading] += self.relay_s()[offloading] * np.not_equal(up, down)
                 for compute_s in self.compute_choices_s(dict(zip(offloading, up, strict=True)), elsewhere_s):
                     total_s = elsewhere_s + compute_s
                     missed, objective_s = (total_s > devices.deadline_s).sum(axis=1), total_s @ devices.weight
@@ -136,7 +140,7 @@ class WholeModel(Model):
         assert ((devices.min_power_dbm <= power_dbm) & (power_dbm <= devices.max_power_dbm))[served].all()
         assert (np.bincount(server[served], cpu_hz[served], self.stations) <= stations.cpu_hz * (1 + 1e-9)).all()
         total_s = self.transfers_s("ul", ul, watts(power_dbm)) + self.transfers_s("dl", dl)
-        total_s += devices.output_bits / self.network.backhaul_bps * allocation.decoupled
+        total_s += self.relay_s() * allocation.decoupled
         total_s[served] += devices.cpu_cycles[served] / cpu_hz[served]
         return np.where(served, total_s, np.nan_to_num(devices.cpu_cycles / devices.local_cpu_hz, nan=np.inf))
 
@@ -162,6 +166,8 @@ def mixed_network(seed):
     def has():
         return rng.random() < 0.5
 
+    if seed % 7 < 2:
+        network = dataclasses.replace(with_radio(network, **TDD), backhaul_delay_s=0.3)
     latency_s = duderan.solve(network).evaluation.latency_s.total + 0.01
     network = with_radio(network, max_subchannels=int(rng.choice([1, 2, 3, 99])), contiguous_uplink=has())
     if seed % 4 == 1:

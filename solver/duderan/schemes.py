@@ -1,18 +1,24 @@
 """The library's front door: one call for every scheme."""
 
 import dataclasses
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from duderan.admission.servers import with_missing_servers, with_servers_out_of_reach
 from duderan.arrays import Bools
+from duderan.audit.scoring import evaluate
 from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
 from duderan.joint.budget import SearchOptions
+from duderan.joint.candidates import rank
 from duderan.joint.rules import is_general
 from duderan.joint.search import search
 from duderan.joint.start import Opening
 from duderan.loading.parts import load_kernels, load_traffic
+from duderan.model.allocation import DIRECTIONS
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
 from duderan.model.solution import Scheme, Solution, Stage, StopReason, Stopwatch
@@ -25,7 +31,7 @@ from duderan.plausibility import find_warnings
 from duderan.power.allocator import PowerMethod
 from duderan.problem.links import NOBODY
 from duderan.traffic.granted import as_granted, score_granted
-from duderan.traffic.judge import Judge, needs_queues
+from duderan.traffic.judge import Judge, Scored, needs_queues
 from duderan.traffic.search.pipeline import search_layouts
 from duderan.traffic.starts import Starts
 
@@ -70,6 +76,8 @@ def solve(
         load_traffic(network.reports is not None, shares_bands and scheme is Scheme.JOINT)
     if not shares_bands:
         load_kernels(scheme, network.reports is not None, general)
+    if scheme is Scheme.JOINT and not shares_bands and needs_queues(network):
+        load_kernels(Scheme.STRONGEST, network.reports is not None, False)
     watch = Stopwatch()
     if shares_bands:
         decided = _share_bands(network, scheme, options, end_ms, watch)
@@ -141,14 +149,41 @@ def _grant_under_traffic(
     watch: Stopwatch,
 ) -> _Decided:
     """The stages' latencies are those of links that are always busy, by which the scheme chose."""
+    network = judge.network
     end_ms -= watch.elapsed_ms()  # scoring takes about as long as preparing for it did
-    granted = _grant(as_granted(judge.network), scheme, power_method, options, general, end_ms, watch)
-    layout, outcome = score_granted(judge, granted.evaluation.allocation)
-    unserved = {
-        each: granted.evaluation.unserved.get(each, UnservedReason.NO_SERVER) for each in judge.unserved(outcome)
-    }
+    rivals = list(_rivals_of_joint(judge, options, end_ms, watch)) if scheme is Scheme.JOINT else []
+    granted = _grant(as_granted(network), scheme, power_method, options, general, end_ms, watch)
+    layout, outcome = min(
+        [score_granted(judge, granted.evaluation.allocation), *rivals],
+        key=lambda scored: rank(network, options.handover_cost_s, scored.outcome),
+    )
+    if network.control == "grants":
+        reasons = granted.evaluation.unserved
+        unserved = {each: reasons.get(each, UnservedReason.NO_CAPACITY) for each in judge.unserved(outcome)}
+    elif judge.unserved(outcome):
+        covered = Starts(network, judge.scene, coupled=False).covered
+        unserved = with_servers_out_of_reach(network, _unserved(covered, outcome))
+    else:
+        unserved = {}
     stages = *granted.stages, Stage("queues", outcome.sum_latency_s, watch.lap_ms())
     return _Decided(Evaluation(layout.allocation(), unserved, outcome), stages, granted.stop_reason, granted.steps)
+
+
+def _rivals_of_joint(judge: Judge, options: SearchOptions, end_ms: float, watch: Stopwatch) -> Iterator[Scored]:
+    """Its search of grants sees no queues, so the running network or the strongest cell may score better with them."""
+    network, current, allocations = judge.network, judge.network.current, []
+    is_free = np.ones(len(network.devices), np.bool_) if network.locked is None else ~network.locked
+    if current is not None:
+        audit = evaluate(network)
+        if not audit.violations and (audit.evaluation.served == current.served).all():
+            allocations.append(audit.evaluation.allocation)
+    # The strongest cell keeps only the first subchannel of a lock.
+    if current is None or is_free.all() or not any(map(current._has_several, DIRECTIONS)):
+        strongest = _grant(network, Scheme.STRONGEST, PowerMethod.NEWTON, options, False, end_ms, watch)
+        allocations.append(strongest.evaluation.allocation)
+    for allocation in allocations:
+        if not (options.coupled and (allocation.decoupled & is_free).any()):
+            yield score_granted(judge, allocation)
 
 
 def _share_bands(network: Network, scheme: Scheme, options: SearchOptions, end_ms: float, watch: Stopwatch) -> _Decided:

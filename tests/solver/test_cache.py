@@ -1,3 +1,4 @@
+import ast
 import os
 import subprocess
 import sys
@@ -16,14 +17,18 @@ from duderan.loading.warm import command_for, compiled_kernels
 @pytest.fixture
 def fresh(monkeypatch, tmp_path):
     """The cache's choices, made anew over a scratch copy of the source."""
-    (tmp_path / "package" / "deep").mkdir(parents=True)
-    (tmp_path / "package" / "deep" / "callee.py").write_text("1")
-    (tmp_path / "package" / "caller.py").write_text(
+    (tmp_path / "duderan" / "deep").mkdir(parents=True)
+    (tmp_path / "duderan" / "deep" / "callee.py").write_text("1")
+    (tmp_path / "duderan" / "caller.py").write_text(
         "from duderan.compiler.jit import kernel\nfrom duderan.deep import callee"
     )
+    (tmp_path / "duderan" / "compiler").mkdir()
+    (tmp_path / "duderan" / "compiler" / "jit.py").touch()
+    (tmp_path / "duderan" / "other.py").write_text("from duderan.compiler.jit import kernel")
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "package")
-    monkeypatch.setattr(cache, "_fingerprint", cache._fingerprint.__wrapped__)
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "duderan")
+    for name in ("_fingerprint", "_stamp", "_compiled_modules", "_sources"):
+        monkeypatch.setattr(cache, name, getattr(cache, name).__wrapped__)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     for name in ("DUDERAN_CACHE_DIR", "NUMBA_CACHE_DIR"):
         monkeypatch.delenv(name, raising=False)
@@ -32,15 +37,54 @@ def fresh(monkeypatch, tmp_path):
 
 def test_only_an_edit_that_a_kernel_can_see_starts_a_new_cache(fresh, tmp_path):
     before = fresh()
-    (tmp_path / "package" / "plain.py").write_text("2")
+    (tmp_path / "duderan" / "plain.py").write_text("2")
     assert fresh() == before
-    (tmp_path / "package" / "deep" / "callee.py").write_text("2")
+    (tmp_path / "duderan" / "deep" / "callee.py").write_text("2")
     assert fresh() != before
+
+
+def stored(module):
+    return f"{module}.function-{cache._disambiguator(f'duderan.{module}')}.py312.nbi"
+
+
+@pytest.mark.parametrize(
+    ("edited", "kept"),
+    [("deep/callee", ["other"]), ("deep/constants", ["other"]), ("other", ["caller"]), ("compiler/jit", [])],
+)
+def test_an_edit_keeps_the_kernels_that_do_not_import_it(fresh, tmp_path, edited, kept):
+    (tmp_path / "duderan" / "deep" / "constants.py").write_text("ONE = 1")
+    (tmp_path / "duderan" / "deep" / "callee.py").write_text("from duderan.deep.constants import ONE")
+    for module in ("caller", "other"):
+        (fresh() / stored(module)).write_text(module)
+    with (tmp_path / "duderan" / f"{edited}.py").open("a") as file:
+        file.write("\nTWO = 2")
+    assert {path.name: path.read_text() for path in fresh().glob("*.nbi")} == {stored(each): each for each in kept}
+
+
+def test_kernels_with_bounds_checks_are_kept_apart(fresh, monkeypatch):
+    (fresh() / stored("caller")).touch()
+    monkeypatch.setattr("numba.config.BOUNDSCHECK", not cache.numba.config.BOUNDSCHECK)
+    assert not list(fresh().glob("*.nbi"))
+
+
+def test_the_cache_sees_every_import_that_a_kernel_depends_on():
+    """It reads imports with a pattern, which is quicker than Python's parser but knows fewer forms."""
+    sources, reached = cache._sources(), cache._compiled_modules().copy()
+    for module in reached:
+        tree = ast.parse((cache._PACKAGE.parent / f"{module.replace('.', '/')}.py").read_bytes())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("duderan") for alias in node.names), module
+            elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("duderan")):
+                named = {node.module if node.module in sources else f"{node.module}.{each.name}" for each in node.names}
+                assert named <= sources[module].imports, module
+        reached += sources[module].imports.difference(reached)
+    assert len(reached) > 50
 
 
 def test_falls_back_to_a_private_temporary_folder_and_then_to_none(fresh, tmp_path, monkeypatch):
     # A file in a folder's place stops even root from writing.
-    (tmp_path / "package" / "__pycache__").touch()
+    (tmp_path / "duderan" / "__pycache__").touch()
     monkeypatch.setenv("DUDERAN_CACHE_DIR", str(tmp_path / "file"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
     assert fresh().parent == tmp_path / f"duderan-{os.getuid()}"
@@ -51,13 +95,13 @@ def test_falls_back_to_a_private_temporary_folder_and_then_to_none(fresh, tmp_pa
 def test_a_read_only_cache_seeds_the_writable_one(fresh, tmp_path, monkeypatch):
     monkeypatch.setenv("DUDERAN_CACHE_DIR", str(tmp_path / "image"))
     built = fresh()
-    (built / "kernel.nbi").write_text("compiled")
+    (built / stored("caller")).write_text("compiled")
     create = cache.tempfile.TemporaryFile
     monkeypatch.setattr(
         cache.tempfile, "TemporaryFile", lambda dir: create(dir=tmp_path / "file" if dir == built else dir)
     )
     assert fresh() != built
-    assert (fresh() / "kernel.nbi").read_text() == "compiled"
+    assert (fresh() / stored("caller")).read_text() == "compiled"
 
 
 def test_other_releases_are_pruned_unless_another_install_has_them(fresh, tmp_path, monkeypatch):
@@ -69,7 +113,7 @@ def test_other_releases_are_pruned_unless_another_install_has_them(fresh, tmp_pa
         if install:
             (root / f"kernels-{digit * 16}" / "install").write_text(str(install))
     (root / "kernels-of-my-own").mkdir()
-    (tmp_path / "package" / "deep" / "callee.py").write_text("2")
+    (tmp_path / "duderan" / "deep" / "callee.py").write_text("2")
     current = fresh()
     assert current != outdated
     assert {path.name for path in root.iterdir()} == {current.name, f"kernels-{'2' * 16}", "kernels-of-my-own"}

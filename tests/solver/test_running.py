@@ -60,8 +60,9 @@ def test_a_lost_slot_is_reassigned_and_the_other_lock_holds(scheme, lost, handov
         running(network, Allocation([lost[0]], [lost[1]], [2], [2]), [True]), scheme, max_steps=500
     )
     assert slots_of(solution.allocation, "dl") == {0: (2, 2)}
-    assert solution.allocation.ul_station[0] == (2 if scheme == "cuda" else 0)
-    assert solution.handovers == (1 if scheme == "cuda" else handovers)
+    follows_downlink = scheme in ("cuda", "strongest")
+    assert solution.allocation.ul_station[0] == (2 if follows_downlink else 0)
+    assert solution.handovers == (1 if follows_downlink else handovers)
 
 
 def test_devices_in_service_are_not_dropped_for_newcomers():

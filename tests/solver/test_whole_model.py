@@ -9,9 +9,9 @@ import duderan
 from duderan import Allocation, Scheme
 from tests.oracle import city, network_from_loss
 from tests.processes import slow
-from tests.whole_model import WholeModel, held_by, mixed_network, with_devices, with_radio, with_stations
+from tests.whole_model import TDD, WholeModel, held_by, mixed_network, with_devices, with_radio, with_stations
 
-PAPER = [scheme for scheme in Scheme if scheme is not Scheme.JOINT]
+PAPER = [scheme for scheme in Scheme if scheme not in (Scheme.JOINT, Scheme.STRONGEST)]
 few_seeds = pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=slow) for seed in range(2, 6))])
 
 
@@ -30,12 +30,16 @@ FEATURES = {
     "local": lambda network, rng: with_devices(network, local_cpu_hz=rng.uniform(3e8, 2e9, 3)),
     "forbidden": lambda network, rng: with_devices(network, forbidden_stations=[[0], [], [1]]),
     "no server": lambda network, rng: with_stations(network, cpu_hz=[0, 3.6e9]),
+    "delays": lambda network, rng: dataclasses.replace(with_radio(network, **TDD), backhaul_delay_s=0.3),
     "deadlines": with_deadlines,
     "coupled": lambda network, rng: network,
 }
 MIXES = [
     ("optimal shares", "weights", "deadlines"),
     ("wide", "deadlines"),
+    ("delays", "local"),
+    ("delays", "deadlines"),
+    ("delays", "wide", "optimal shares", "local", "deadlines"),
     ("wide", "local", "coupled"),
     ("contiguous", "weights", "optimal shares", "local", "forbidden", "deadlines"),
 ]
@@ -83,7 +87,7 @@ def test_any_mix_keeps_every_rule_and_is_no_worse_than_the_papers_best(seed):
     network, options = mixed_network(seed)
     joint = duderan.solve(network, "joint", max_steps=[100, 3000, 20_000][seed // 3 % 3], seed=seed, **options)
     paper, devices = duderan.solve(network), network.devices
-    for solution in (joint, paper, duderan.solve(network, PAPER[seed % 4])):
+    for solution in (joint, paper, duderan.solve(network, PAPER[seed % 4]), duderan.solve(network, "strongest")):
         evaluation, audit = solution.evaluation, duderan.evaluate(network, solution.allocation)
         assert audit.violations == ()
         assert audit.evaluation.objective_s == pytest.approx(solution.objective_s, rel=1e-6)

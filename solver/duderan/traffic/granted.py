@@ -30,7 +30,7 @@ def as_granted(network: Network) -> Network:
 
 def score_granted(judge: Judge, allocation: Allocation) -> Scored:
     network, layout = judge.network, read_layout(judge.network, judge.scene, allocation)
-    if network.control != "grants" and network.locked is not None and network.locked.any():
-        locked = Starts(network, judge.scene, coupled=False).finished(layout.station, layout.held)
-        layout = locked._replace(power_dbm=layout.power_dbm)
+    has_locks = network.locked is not None and network.locked.any()
+    if network.control != "grants" and (has_locks or not layout.offloads.all()):
+        layout = Starts(network, judge.scene, coupled=False).completed(layout)
     return judge.score(layout)

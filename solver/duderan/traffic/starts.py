@@ -65,6 +65,15 @@ class Starts:
         power_dbm = np.clip(current.layout.power_dbm, tasks["min_power_dbm"], tasks["max_power_dbm"])
         return layout._replace(power_dbm=np.where(stays[UL] & (power_dbm < np.inf), power_dbm, layout.power_dbm))
 
+    def completed(self, chosen: Layout) -> Layout:
+        """A choice of exclusive grants, with the locks, and with those devices that only shared bands have room for."""
+        station = self._associate(chosen.station, self.covered)
+        stays = station == chosen.station
+        held = np.where(stays[..., None], chosen.held, [self._unaided_bands(each) for each in station])
+        layout = self.finished(station, held)
+        keeps_power = stays[UL] & (layout.held[UL] == chosen.held[UL]).all(axis=1)
+        return layout._replace(power_dbm=np.where(keeps_power, chosen.power_dbm, layout.power_dbm))
+
     def finished(self, station: Ints, held: Bools, keeps_server: Bools | None = None) -> Layout:
         """With the locks' subchannels and servers, default servers for the others, and fractional power control."""
         given = np.full(len(self.scene.tasks), NOBODY)
@@ -78,7 +87,7 @@ class Starts:
         return Layout(station, server, held, fpc_powers_dbm(self.scene, station, held))
 
     def _associate(self, wanted: Ints, devices: Bools) -> Ints:
-        """Where not all fit, the order is: locked, without a CPU, in service, and then the strongest."""
+        """Where not all fit, the order is: locked, without a CPU, wanted somewhere, in service, and the strongest."""
         scene, room = self.scene, np.array([self.scene.max_devices] * 2)
         # Locks on two stations take their room beforehand, so that one matching serves both directions under `coupled`.
         is_placed = (self.pinned != NOBODY).all(axis=0)
@@ -89,7 +98,13 @@ class Starts:
             best_db = np.full(len(devices), -np.inf)
             np.maximum.at(best_db, self._device, np.where(self.is_open[DL], scene.pairs["rsrp_db"], -np.inf))
             is_new = np.ones_like(devices) if self.current is None else (self.current.station == NOBODY).any(axis=0)
-            keys = -best_db, is_new, scene.tasks["local_s"] >= 0, (self.pinned == NOBODY).all(axis=0)
+            keys = (
+                -best_db,
+                is_new,
+                wanted[UL] == NOBODY,
+                scene.tasks["local_s"] >= 0,
+                (self.pinned == NOBODY).all(axis=0),
+            )
             order = order[np.lexsort([key[order] for key in keys])]
         if self._coupled:
             room[UL], wanted = room.min(axis=0), np.where(wanted == NOBODY, wanted[::-1], wanted)

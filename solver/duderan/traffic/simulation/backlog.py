@@ -70,7 +70,7 @@ class Backlog:
                 is_here &= ~skips
                 self._left[queue, is_local] = 1.0
             here = np.flatnonzero(is_here)
-            here = here[at_s[moment, here].argsort()]
+            here = here[at_s[moment, here].argsort(kind="stable")]
             stage = Stage(place, speeds, work, self._left[queue], busy_s[queue])
             at_s[moment + 1, here] = pass_through(stage, air, device[here], at_s[moment, here], self.now_s, until_s)
         self.now_s = until_s
