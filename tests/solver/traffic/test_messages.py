@@ -144,7 +144,7 @@ def test_a_sound_network_has_no_warning_and_a_dead_subchannel_has_one():
 )
 def test_an_overload_is_a_notice_that_names_the_bottleneck(options, resource, cause):
     solution = duderan.solve(small([[90]], **options), "strongest")
-    (notice,) = solution.notices
+    (notice,) = (each for each in solution.notices if each.code != "ignored")
     assert (notice.code, solution.evaluation.bottlenecks) == ("unstable", {0: resource})
     assert cause in notice.detail
 

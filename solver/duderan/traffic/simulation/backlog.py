@@ -42,7 +42,7 @@ class Backlog:
 
     def advance(self, scene: Scene, gain: LaneTable, layout: Layout, until_s: float) -> Floats:
         """Play the layout until then. Return the time for which each uplink, downlink and server was busy."""
-        tasks, offloads, nodes = scene.tasks, layout.offloads, len(scene.servers)
+        tasks, offloads, nodes, until_s = scene.tasks, layout.offloads, len(scene.servers), float(until_s)
         is_local = ~offloads & (tasks["local_s"] >= 0)
         # A device's own CPU is one more server, with nobody else at it, whose work is counted in seconds.
         cpu_place = np.where(is_local, nodes + np.arange(len(tasks)), layout.server)
