@@ -42,7 +42,7 @@ class Backlog:
 
     def advance(self, scene: Scene, gain: LaneTable, layout: Layout, until_s: float) -> Floats:
         """Play the layout until then. Return the time for which each uplink, downlink and server was busy."""
-        tasks, offloads, nodes = scene.tasks, layout.offloads, len(scene.servers)
+        tasks, offloads, nodes, until_s = scene.tasks, layout.offloads, len(scene.servers), float(until_s)
         is_local = ~offloads & (tasks["local_s"] >= 0)
         # A device's own CPU is one more server, with nobody else at it, whose work is counted in seconds.
         cpu_place = np.where(is_local, nodes + np.arange(len(tasks)), layout.server)
@@ -70,7 +70,7 @@ class Backlog:
                 is_here &= ~skips
                 self._left[queue, is_local] = 1.0
             here = np.flatnonzero(is_here)
-            here = here[at_s[moment, here].argsort()]
+            here = here[at_s[moment, here].argsort(kind="stable")]
             stage = Stage(place, speeds, work, self._left[queue], busy_s[queue])
             at_s[moment + 1, here] = pass_through(stage, air, device[here], at_s[moment, here], self.now_s, until_s)
         self.now_s = until_s
