@@ -52,6 +52,17 @@ class Starts:
         station = self._associate(np.full(self.pinned.shape, NOBODY), self.covered)
         return self.finished(station, np.array([self._unaided_bands(each) for each in station]))
 
+    def nearest(self, shunned: int = NOBODY) -> Layout:
+        """Like `strongest`, but with uplinks at the station of least path loss, other than a `shunned` one."""
+        pairs, wanted = self.scene.pairs, np.full(self.pinned.shape, NOBODY)
+        gain_db = np.where(self.is_open[UL] & (pairs["station"] != shunned), pairs["gain_db"], -np.inf)
+        best_db = np.full(len(self.covered), -np.inf)
+        np.maximum.at(best_db, self._device, gain_db)
+        is_best = (gain_db == best_db[self._device]) & (gain_db > -np.inf)
+        wanted[UL, self._device[is_best]] = pairs["station"][is_best]
+        station = self._associate(wanted, self.covered)
+        return self.finished(station, np.array([self._unaided_bands(each) for each in station]))
+
     def resumed(self) -> Layout:
         """The running network, as far as it is lawful. Newcomers get their strongest cells."""
         current, tasks = self.current, self.scene.tasks

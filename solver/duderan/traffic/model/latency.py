@@ -10,10 +10,13 @@ from duderan.traffic.scene import CPU, DL, UL, transport_s
 
 
 @inner
-def settle(state: State, most_rounds: int, tolerance: float) -> None:
-    """Loads set the interference, and that sets the loads. From an idle network they rise to the least fixed point."""
+def settle(state: State, is_due: tuple[bool, bool], most_rounds: int, tolerance: float) -> None:
+    """Loads set the interference, and that sets the loads. From an idle network they rise to the least fixed point.
+
+    A direction that is not due keeps its rates.
+    """
     for direction in range(2):
-        for _ in range(most_rounds):
+        for _ in range(most_rounds if is_due[direction] else 0):
             if _settle_once(state, direction) <= tolerance:
                 break
     for cell in range(len(state.first_member)):

@@ -72,7 +72,7 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
 @kernel
 def _predict(state: State) -> tuple[Floats, Floats, Ints, Floats]:
     """The SINRs, each device's share of late tasks and its bottleneck, and the offered loads."""
-    settle(state, _MOST_ROUNDS, _TOLERANCE)
+    settle(state, (True, True), _MOST_ROUNDS, _TOLERANCE)
     scene, devices = state.scene, len(state.devices)
     offered, overload = np.full((3, len(state.hosts)), np.nan), np.zeros(devices)
     late, bottleneck = np.full(devices, np.nan), np.full(devices, NOBODY)

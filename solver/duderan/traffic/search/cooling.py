@@ -13,7 +13,6 @@ class Cooling(NamedTuple):
     first_softness: float = 0.4
     last_softness: float = 0.15
     # Shares of the steps.
-    uplink_share: float = 0.85
     band_share: float = 0.45  # where bands and powers are chosen
     cell_share: float = 0.3  # of those are for a whole cell,
     power_share: float = 0.4  # and so many of an uplink's are for its power

@@ -53,6 +53,8 @@ STATUS = np.dtype(
         ("best_s", np.float64),
         ("moves", np.int64),  # kept since the last review
         ("steps", np.int64),  # taken since then
+        ("uplink_share", np.float64),  # of the steps
+        ("credit", np.float64, 2),  # a direction is settled once this reaches 1
         ("batch", np.float64),  # how many moves bring on the next
     ]
 )

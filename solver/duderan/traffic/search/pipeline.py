@@ -1,10 +1,13 @@
 """From the layouts that need no search to the best that the time allows."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from duderan.arrays import Floats
 from duderan.joint.budget import STEPS_PER_ROUND, Allowance, SearchOptions, spend
 from duderan.joint.candidates import rank
 from duderan.model.solution import Stage, StopReason, Stopwatch
@@ -23,7 +26,8 @@ _CALM_LOAD = 0.6  # up to here, the strongest cell on the whole carrier is a goo
 # A running network is well ordered already, and its deadlines count in full from the start.
 _COLD, _WARM = Cooling(), Cooling(hot=0.05, first_miss=0.5, first_softness=0.2)
 # A busy network has many local optima, so a small one is first searched briefly from several starts.
-_MOST_TRIALS, _MOST_DEVICES_FOR_TRIALS, _ROUNDS_PER_DEVICE_AND_TRIAL = 4, 200, 2.0
+_MOST_TRIALS, _MOST_DEVICES_FOR_TRIALS, _FEW_DEVICES = 4, 200, 16
+_ROUNDS_PER_DEVICE_AND_TRIAL, _ROUNDS_WITHOUT_BANDS = 2.0, 0.4
 _TRIALS_SHARE, _TRIAL_COOLING = 0.5, 0.1
 _ROUNDS_PER_MS = 8  # roughly
 
@@ -76,11 +80,8 @@ class _Annealing:
         self._edges, self.rounds = search_edges(starts), 0
 
     def run(self, start: Scored, *, is_running: bool) -> Layout:
-        starts, edges, trials = self._starts, self._edges, self._trials()
-        firsts = []
-        if len(edges) == 2 or (_is_stable(start) if is_running else _peak_load(start) < _CALM_LOAD):
-            firsts.append((snapped(starts, start.layout, edges), _WARM if is_running else _COLD))
-        firsts += [(separated(starts, start.layout, edges, variant), _COLD) for variant in range(trials - len(firsts))]
+        firsts = list(islice(self._firsts(start, is_running), self._trials()))
+        trials = len(firsts)
         layout, cooling = firsts[0]
         if trials > 1:
             tried = [
@@ -91,12 +92,29 @@ class _Annealing:
             layout, cooling = tried[winner].best_layout(), firsts[winner][1]
         return self._cool(layout, cooling, 1.0).best_layout()
 
+    def _firsts(self, start: Scored, is_running: bool) -> Iterator[tuple[Layout, Cooling]]:
+        """Layouts to search from, the most promising first."""
+        starts, edges, load = self._starts, self._edges, _uplink_loads(start)
+        if _is_stable(start) if is_running else load.max() < _CALM_LOAD:
+            yield snapped(starts, start.layout, edges), _WARM if is_running else _COLD
+        nearest = starts.nearest()
+        if len(edges) > 2:
+            yield from ((separated(starts, nearest, edges, variant), _COLD) for variant in range(_MOST_TRIALS))
+            return
+        yield nearest, _COLD
+        # Two cells that jam each other may do far better as one, but no move of one device leads there.
+        busiest = np.argsort(-load, kind="stable")[:_MOST_TRIALS]
+        yield from ((starts.nearest(station), _COLD) for station in busiest[load[busiest] >= _CALM_LOAD / 2].tolist())
+
     def _trials(self) -> int:
         devices = len(self._starts.covered)
-        if len(self._edges) == 2 or devices > _MOST_DEVICES_FOR_TRIALS:
+        if devices > _MOST_DEVICES_FOR_TRIALS:
             return 1
         rounds = min(self._allowance.rounds, (self._allowance.end_ms - self._watch.elapsed_ms()) * _ROUNDS_PER_MS)
-        return int(min(max(rounds / (_ROUNDS_PER_DEVICE_AND_TRIAL * max(devices, _MOST_TRIALS**2)), 1), _MOST_TRIALS))
+        per_trial = (_ROUNDS_PER_DEVICE_AND_TRIAL if len(self._edges) > 2 else _ROUNDS_WITHOUT_BANDS) * max(
+            devices, _FEW_DEVICES
+        )
+        return max(int(rounds / per_trial), 1)
 
     def _cool(self, start: Layout, cooling: Cooling, share: float) -> LayoutAnnealer:
         part = self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)
@@ -110,11 +128,11 @@ def _is_stable(scored: Scored) -> bool:
     return scored.outcome.queues is None or not (scored.outcome.queues.bottleneck >= 0).any()
 
 
-def _peak_load(scored: Scored) -> float:
-    """Of the uplinks. It is 1 where every link is always busy."""
+def _uplink_loads(scored: Scored) -> Floats:
+    """By station and server. It is 1 at all of them where every link is always busy."""
     assert scored.outcome.queues is not None
-    load = scored.outcome.queues.offered_load[UL]
-    return 1.0 if np.isnan(load).all() else float(np.nanmax(load))
+    load: Floats = scored.outcome.queues.offered_load[UL]
+    return np.nan_to_num(load, nan=float(np.isnan(load).all()))
 
 
 def _miss_s(judge: Judge, strongest: Scored) -> float:

@@ -28,21 +28,27 @@ _LONGER_WAIT = 1.2  # likewise, for lateness
 
 
 @inner
-def set_prices(search: Search) -> None:
-    """For a state that has just been settled."""
+def set_prices(search: Search, is_due: tuple[bool, bool]) -> None:
+    """For a state that has just been settled. A direction that was not keeps its prices."""
     state, rows = search.state, band_count(search.state) + 1
     for server in range(len(state.hosts)):
         search.claims[0, server] = search.claims[1, server] = 0.0
     for device in range(len(state.devices)):
         search.cost_s[0, device], search.urgency[device] = device_cost_s(search, device), _urgency(search, device)
         add_claim(search, device, 1)
-    for row in range(len(search.dl_price) * rows):
+    for row in range(len(search.dl_price) * rows if is_due[UL] else 0):
         store(state.factors, row, 0, 0.0)
-    for row in range(len(search.dl_lanes)):
+    for row in range(len(search.dl_lanes) if is_due[DL] else 0):
         store(search.dl_lanes, row, 0, 0.0)
     for cell in range(len(state.first_member)):
-        _price_cell(search, cell)
-    _sum_over_bands(search)
+        if is_due[cell & DL]:
+            _price_cell(search, cell)
+    if is_due[UL]:
+        _sum_uplink_prices(search)
+    for station in range(len(search.dl_price) if is_due[DL] else 0):
+        for band in range(rows - 1):
+            price_s = max(total(load(search.dl_lanes, station * (rows - 1) + band, 0)), 0.0)
+            search.dl_price[station, band + 1] = search.dl_price[station, band] + price_s
     for cell in range(len(state.first_member)):
         sharers = sum_bands(state, cell)
         member, search.harm_s[0, cell] = state.first_member[cell], 0.0
@@ -120,7 +126,7 @@ def _charge(search: Search, bearer: int, stakes: Lanes) -> None:
 
 
 @inline
-def _sum_over_bands(search: Search) -> None:
+def _sum_uplink_prices(search: Search) -> None:
     """Turn each price into its sum over the bands before, so that a run of bands costs one subtraction."""
     state, stations, bands = search.state, len(search.dl_price), band_count(search.state)
     # The pairs' blocks come first, since they read the stations' own.
@@ -136,7 +142,3 @@ def _sum_over_bands(search: Search) -> None:
             store(state.factors, first + band, 0, summed)
             summed += price
         store(state.factors, first + bands, 0, summed)
-    for station in range(stations):
-        for band in range(bands):
-            price_s = max(total(load(search.dl_lanes, station * bands + band, 0)), 0.0)
-            search.dl_price[station, band + 1] = search.dl_price[station, band] + price_s

@@ -6,10 +6,10 @@ around which the cost has risen. It looks only at each device's own stations, an
 
 import math
 
-from duderan.arrays import Ints, Records
+from duderan.arrays import Ints, Record, Records
 from duderan.compiler.jit import inline, inner
 from duderan.traffic.model.latency import settle
-from duderan.traffic.scene import CPU, UL, heard_pairs
+from duderan.traffic.scene import CPU, DL, UL, heard_pairs
 from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.search.draft import DEVICES, Search, change_cell, device_cost_s, lateness, soft_miss
 from duderan.traffic.search.prices import set_prices
@@ -17,13 +17,19 @@ from duderan.traffic.search.prices import set_prices
 _SETTLING_ROUNDS, _SETTLING_TOLERANCE = 3, 0.01
 _BATCH_SHRINKING, _BATCH_GROWTH = 0.5, 1.2
 _MOST_TYPICAL_STRETCH = 10
+_LEAST_SHARE = 0.12  # of the steps, for either direction
 
 
 @inner
-def review(search: Search, movable: Ints, cooling: Cooling, warmth: float, phase: float) -> None:
+def review(search: Search, movable: Ints, cooling: Cooling, warmth: float, phase: float, is_full: bool) -> None:
+    """Unless it `is_full`, the direction that matters less is settled only now and then."""
     status = search.status[0]
+    is_due = (
+        _is_due(status, UL, status["uplink_share"]) or is_full,
+        _is_due(status, DL, 1 - status["uplink_share"]) or is_full,
+    )
     for is_first in (True, False):
-        settle(search.state, _SETTLING_ROUNDS, _SETTLING_TOLERANCE)
+        settle(search.state, is_due, _SETTLING_ROUNDS, _SETTLING_TOLERANCE)
         if not (is_first and status["moves"]):
             break
         tolerance_s = cooling.tolerance * warmth * (status["typical_s"][UL] + status["typical_s"][CPU])
@@ -37,14 +43,33 @@ def review(search: Search, movable: Ints, cooling: Cooling, warmth: float, phase
     status["miss_s"] = status["last_miss_s"] * cooling.first_miss ** (1 - phase)
     status["softness"] = cooling.first_softness * (cooling.last_softness / cooling.first_softness) ** phase
     _measure_typical(search, movable)
-    set_prices(search)
+    set_prices(search, is_due)
+    status["uplink_share"] = _uplink_share(search, movable)
     for device in movable:
         search.reviewed_cost_s[device] = search.cost_s[0, device]
     _copy(search, movable, search.reviewed_bearers, search.reviewed_devices)
-    standing_s = _standing_s(search, movable, cooling)
+    standing_s = _standing_s(search, movable, cooling) if is_due[UL] and is_due[DL] else math.inf
     if standing_s < status["best_s"]:
         status["best_s"] = standing_s
         _copy(search, movable, search.best_bearers, search.best_devices)
+
+
+@inline
+def _is_due(status: Record, direction: int, share: float) -> bool:
+    status["credit"][direction] += min(2 * share, 1.0)
+    is_due: bool = status["credit"][direction] >= 1
+    status["credit"][direction] -= is_due
+    return is_due
+
+
+@inline
+def _uplink_share(search: Search, movable: Ints) -> float:
+    """Of the cost of both directions."""
+    ul_s = dl_s = 1e-300
+    for device in movable:
+        ul_s += search.urgency[device] * search.state.devices[device]["mean_s"][UL]
+        dl_s += search.urgency[device] * search.state.devices[device]["mean_s"][DL]
+    return min(max(ul_s / (ul_s + dl_s), _LEAST_SHARE), 1 - _LEAST_SHARE)
 
 
 @inline

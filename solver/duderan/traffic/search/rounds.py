@@ -33,7 +33,7 @@ def anneal_layout(
         if step == first_step or is_due:
             warmth = cooling.hot * (cooling.cold / cooling.hot) ** phase * (phase < cooling.frozen_from)
         if steps == 0 or is_due:
-            review(search, movable, cooling, max(warmth, cooling.cold), phase)
+            review(search, movable, cooling, max(warmth, cooling.cold), phase, steps == 0)
         if steps:
             unit_s = _draft(search, movable[step % len(movable)], cooling)
             is_kept = unit_s != _NO_MOVE and draft_change_s(search) < -warmth * unit_s * math.log(1 - chance(search))
@@ -45,7 +45,7 @@ def anneal_layout(
 def _draft(search: Search, device: int, cooling: Cooling) -> float:
     """Return the unit of the move's temperature."""
     typical_s, offloads = search.status[0]["typical_s"], search.state.devices[device]["server"] != NOBODY
-    direction = UL if chance(search) < cooling.uplink_share else DL
+    direction = UL if chance(search) < search.status[0]["uplink_share"] else DL
     if search.chooses_bands and offloads and chance(search) < cooling.band_share:
         whole_cell = chance(search) < cooling.cell_share
         if direction == UL and chance(search) < cooling.power_share:
