@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from duderan.arrays import Ints, Records
+from duderan.arrays import Bools, Ints, Records
 from duderan.compiler.lanes import WIDTH, new_table
 from duderan.joint.budget import STEPS_PER_ROUND
 from duderan.problem.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.state import new_state
-from duderan.traffic.scene import UL, Scene
+from duderan.traffic.scene import DL, UL, Scene
 from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.search.draft import RIGHTS, STATUS, Search
 from duderan.traffic.search.rounds import anneal_layout
@@ -19,6 +19,7 @@ from duderan.traffic.starts import Starts
 # Beyond this much memory, the remaining pairs of stations go by the receiver's price alone.
 _MOST_PRICE_BYTES = 100_000_000
 _STEPS_FOR_FULL_HEAT = 200  # for each device
+_MOST_DEFICIT_DB = 6.0
 _SERVER_DRAWS = 4  # entries for each server, on average
 
 
@@ -41,7 +42,7 @@ class LayoutAnnealer:
         self.search = search = Search(
             state=state,
             rights=_rights(starts),
-            is_open=starts.is_open,
+            is_open=_safe_pairs(starts),
             server_choices=_server_choices(scene),
             chooses_bands=starts.network.control == "bands",
             status=np.zeros(1, STATUS),
@@ -105,6 +106,24 @@ class LayoutAnnealer:
         held = np.where(self.search.rights["keeps_bands"].T[..., None] > 0, self._start.held, held)
         station, server = np.ascontiguousarray(bearers["cell"] >> 1), self.search.best_devices["server"].copy()
         return Layout(station, server, np.ascontiguousarray(held), bearers["power_dbm"][UL].copy())
+
+
+def _safe_pairs(starts: Starts) -> Bools:
+    """`is_open`, less the downlinks that could lock up.
+
+    If each of two stations drowns a downlink of the other, neither ever finishes once both send. The model's
+    independent bursts cannot show that. It cannot happen while every downlink's station is near the device's best,
+    either by received power or by path loss.
+    """
+    scene, is_open = starts.scene, starts.is_open.copy()
+    if scene.has_rates:
+        first, count = scene.first_pair[:-1], np.diff(scene.first_pair)
+        is_near, gain_db = np.zeros(len(scene.pairs), np.bool_), scene.pairs["gain_db"]
+        for level_db in (gain_db, gain_db + scene.station_dbm[scene.pairs["station"]]):
+            best_db = np.maximum.reduceat(level_db, first[count > 0]).repeat(count[count > 0])
+            is_near |= level_db >= best_db - _MOST_DEFICIT_DB
+        is_open[DL] &= is_near
+    return is_open
 
 
 def _rights(starts: Starts) -> Records:

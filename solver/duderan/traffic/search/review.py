@@ -15,6 +15,7 @@ from duderan.traffic.search.draft import DEVICES, Search, change_cell, device_co
 from duderan.traffic.search.prices import set_prices
 
 _SETTLING_ROUNDS, _SETTLING_TOLERANCE = 3, 0.01
+_FULL_ROUNDS, _FULL_TOLERANCE = 30, 0.002
 _BATCH_SHRINKING, _BATCH_GROWTH = 0.5, 1.2
 _MOST_TYPICAL_STRETCH = 10
 _LEAST_SHARE = 0.12  # of the steps, for either direction
@@ -42,16 +43,28 @@ def review(search: Search, movable: Ints, cooling: Cooling, warmth: float, phase
     status["moves"] = status["steps"] = 0
     status["miss_s"] = status["last_miss_s"] * cooling.first_miss ** (1 - phase)
     status["softness"] = cooling.first_softness * (cooling.last_softness / cooling.first_softness) ** phase
+    if is_due[UL] and is_due[DL]:
+        _remember_if_best(search, movable, cooling)
     _measure_typical(search, movable)
     set_prices(search, is_due)
     status["uplink_share"] = _uplink_share(search, movable)
     for device in movable:
         search.reviewed_cost_s[device] = search.cost_s[0, device]
     _copy(search, movable, search.reviewed_bearers, search.reviewed_devices)
-    standing_s = _standing_s(search, movable, cooling) if is_due[UL] and is_due[DL] else math.inf
-    if standing_s < status["best_s"]:
-        status["best_s"] = standing_s
-        _copy(search, movable, search.best_bearers, search.best_devices)
+
+
+@inline
+def _remember_if_best(search: Search, movable: Ints, cooling: Cooling) -> None:
+    """Loads that are still rising would flatter a layout, so a new best is first settled in full."""
+    for is_settled in (False, True):
+        standing_s = _standing_s(search, movable, cooling)
+        if not standing_s < search.status[0]["best_s"]:
+            break
+        if is_settled:
+            search.status[0]["best_s"] = standing_s
+            _copy(search, movable, search.best_bearers, search.best_devices)
+        else:
+            settle(search.state, (True, True), _FULL_ROUNDS, _FULL_TOLERANCE)
 
 
 @inline
@@ -138,7 +151,7 @@ def _standing_s(search: Search, movable: Ints, cooling: Cooling) -> float:
     """The cost by the last phase's measure. Half of a miss is then the plain count of late devices."""
     status, standing_s = search.status[0], 0.0
     for device in movable:
-        standing_s += search.cost_s[0, device]
+        standing_s += device_cost_s(search, device)
         if search.state.scene.tasks[device]["deadline_s"] > 0:
             excess = lateness(search, device, 1.0) - 1
             standing_s -= status["miss_s"] * soft_miss(excess, status["softness"])
