@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
@@ -40,15 +41,17 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         finally:
             numba.config.CACHE_LOCATOR_CLASSES = others
     compiled: Callable[..., Result] | None = None
-    first_kinds: tuple[object, ...] = ()
+    first_outline: object = None
+    is_checked = bool(numba.config.BOUNDSCHECK)
 
     @functools.wraps(function)
     def call(*arguments: object) -> Result:
-        nonlocal compiled, first_kinds
+        nonlocal compiled, first_outline
         if compiled is None:
-            compiled = dispatcher.compile(first_kinds := _kinds(arguments))
-        elif numba.config.BOUNDSCHECK and _kinds(arguments) != first_kinds:
-            raise TypeError(f"{function.__name__} was compiled for {first_kinds}, but is given {_kinds(arguments)}")
+            compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
+            first_outline = _outline(arguments)
+        elif is_checked and (outline := _outline(arguments)) != first_outline:
+            raise TypeError(f"{function.__name__} was compiled for {first_outline}, but is given {outline}")
         return compiled(*arguments)
 
     KERNELS.append(call)
@@ -88,8 +91,13 @@ def _step(function: Callable[..., Any], **options: bool) -> Any:
     return function if numba.config.DISABLE_JIT else ignore_literals(numba.njit(function, **options, **_PRIVATE))
 
 
-def _kinds(arguments: tuple[object, ...]) -> tuple[object, ...]:
-    return tuple(_as_writable(numba.typeof(argument)) for argument in arguments)
+def _outline(value: object) -> object:
+    """All of an argument's type that a kernel relies on. It is many times quicker to find than Numba's own."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous
+    if isinstance(value, tuple):
+        return tuple(map(_outline, value))
+    return np.dtype(type(value))
 
 
 def _as_writable(kind: Any) -> Any:

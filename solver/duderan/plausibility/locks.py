@@ -23,10 +23,13 @@ def lock_warnings(network: Network) -> Iterator[InputWarning]:
         f"{way}/subchannel": locked & is_index(station, stations) & ~is_index(subchannel + 1, subchannels + 1)
         for way, (station, subchannel) in slots.items()
     }
+    servers = stations + (0 if network.servers is None else len(network.servers))
+    unknown_server = {} if current.server is None else {"server": locked & ~is_index(current.server + 1, servers + 1)}
     no_slot = {"locked": locked & (current.ul_station == NO_STATION) & (current.dl_station == NO_STATION)}
     for code, places, cause in (
         ("lock_on_unknown_station", unknown_station, "the station is not among the network's"),
         ("lock_on_unknown_subchannel", unknown_subchannel, f"subchannels run from 0 to {subchannels - 1}"),
+        ("lock_on_unknown_server", unknown_server, "the server is not among the network's; its stations are kept"),
         ("lock_without_slot", no_slot, "the device has neither ul nor dl"),
     ):
         if found := [(int(devices.argmax()), place) for place, devices in places.items() if devices.any()]:

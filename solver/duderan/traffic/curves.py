@@ -37,7 +37,7 @@ _NOISE = np.exp(-(10 ** ((_FIRST_LANE_DB + _LANE_DB * np.arange(WIDTH)[None]) / 
 
 _MARGIN_DB = 70  # the curve is worked out this far beyond the tables, for the means over fading and errors
 _RIDGE = 1e-4
-_KNEE_NATS = 0.55
+_KNEE_NATS = 0.4
 
 
 class Curve(NamedTuple):

@@ -161,7 +161,7 @@ def test_an_overload_is_a_notice_that_names_the_bottleneck(options, resource, ca
             ["overruled coupled"],
         ),
         ("strongest", {}, {"coupled": True}, []),
-        ("strongest", {"tasks": {"weight": [1, 2]}}, {}, ["ignored weight"]),
+        ("strongest", {"tasks": {"weight": [1, 2]}}, {}, []),
         ("strongest", {"current": at([1, 0])}, {"handover_cost_s": 1}, ["ignored handover_cost_s"]),
         ("strongest", {"station_options": {"cpu_hz": 0}}, {}, ["no_server cpu_hz"]),
         ("strongest", {"station_options": {"cpu_hz": 0}, "servers": Servers([1e9])}, {}, []),
@@ -182,3 +182,9 @@ def test_each_unserved_device_has_its_reason(control, scheme):
     solution = duderan.solve(network, scheme, max_steps=100)
     for scored in (solution, duderan.evaluate(network, solution.allocation)):
         assert scored.evaluation.unserved == {1: "no_capacity", 2: "no_coverage", 3: "no_server"}
+
+
+def test_a_lock_on_an_unknown_server_gets_a_warning():
+    current = duderan.Allocation([0], None, [0], None, server=[-2])
+    warnings = duderan.solve(small([[90]], current=current, locked=[True]), "strongest").warnings
+    assert [tuple(each)[:2] for each in warnings] == [("lock_on_unknown_server", "/devices/0/current/server")]

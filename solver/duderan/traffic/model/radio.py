@@ -15,8 +15,6 @@ from duderan.traffic.model.state import State, band_count, width_in
 from duderan.traffic.scene import DL, UL, heard_pairs
 from duderan.units import NATS_PER_DB
 
-# Neighbours that send at once slow each other down, so a link finds them busy more often than their loads say.
-_OVERLAP = 0.1
 # The search divides a cell's factor out of a product, so none may be 0.
 _MOST_BUSY, _LEAST_QUIET = 0.999, 1e-12
 _LEAST_KEPT = 1e-6
@@ -26,8 +24,8 @@ _INTERFERENCE_ERROR = 0.15
 
 @inline
 def duty(load: float) -> float:
-    """How often a neighbour finds a band busy, over its load."""
-    return _MOST_BUSY * (1 + _OVERLAP * (1 - load) if load < 1 else 1 / load)
+    """How often a band is busy, over its load."""
+    return _MOST_BUSY / max(load, 1.0)
 
 
 @inner

@@ -59,7 +59,7 @@ class State(NamedTuple):
     devices: Records  # K
     hosts: Records  # M + S
     band_load: Floats  # 2M x B
-    band_busy: Floats  # 2M x B; how often a neighbour finds the cell sending there
+    band_busy: Floats  # 2M x B; how often the cell sends there
     band_sums: Floats  # 4 x B; scratch
     background_db: Floats  # 2; times a receiver's far gain, the steady interference
     quiet: LaneTable  # M x B rows; the mean of exp(-z F) at each station's receiver

@@ -69,6 +69,8 @@ class LayoutAnnealer:
         status["draft"], status["best_s"], status["handover_cost_s"] = 1, math.inf, handover_cost_s
         status["last_miss_s"] = miss_s
         self._movable = np.flatnonzero(start.offloads | starts.covered & (scene.tasks["local_s"] >= 0))
+        # Neighbours take their turns together, which keeps a large network's tables in the processor's cache.
+        self._movable = self._movable[start.station[UL, self._movable].argsort(kind="stable")]
         self.review()
 
     @property

@@ -20,7 +20,7 @@ from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.starts import Starts
 
 # In units of the time for scoring one layout: setting a search up, and handing its result back.
-_SETTING_UP, _WRAPPING_UP = 2.0, 3.0
+_SETTING_UP, _WRAPPING_UP = 2.0, 4.0
 _MISS = 30.0  # what a late device costs, in typical latencies
 _CALM_LOAD = 0.6  # up to here, the strongest cell on the whole carrier is a good start
 # A running network is well ordered already, and its deadlines count in full from the start.
@@ -118,6 +118,9 @@ class _Annealing:
 
     def _cool(self, start: Layout, cooling: Cooling, share: float) -> LayoutAnnealer:
         part = self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)
+        if len(start.server) > _MOST_DEVICES_FOR_TRIALS:
+            # A review of a large network is too dear to spend on one move, and its tables outgrow the processor's cache.
+            cooling = cooling._replace(trial_share=0.0, remembers_from=cooling.frozen_from, steps_per_visit=4)
         handover_cost_s, seed = self._options.handover_cost_s, self._options.seed + self.rounds
         annealer = LayoutAnnealer(self._starts, start, self._edges, handover_cost_s, self._miss_s, seed, cooling)
         self.rounds += spend(annealer, part, self._watch)

@@ -10,7 +10,7 @@ from duderan.problem.links import NOBODY
 from duderan.traffic.curves import weight_lanes
 from duderan.traffic.model.latency import crowd_of, stretch_in, sum_bands, waiting
 from duderan.traffic.model.queues import Crowd
-from duderan.traffic.model.radio import downlink_shade, duty, quiet_lanes, signal_db
+from duderan.traffic.model.radio import downlink_shade, quiet_lanes, signal_db
 from duderan.traffic.model.state import band_count, width_in
 from duderan.traffic.scene import DL, UL, heard_pairs
 from duderan.traffic.search.draft import (
@@ -93,9 +93,7 @@ def _price_cell(search: Search, cell: int) -> None:
             search.urgency[member >> 1] * state.devices[member >> 1]["mean_s"][cell & DL],
         )
         if state.scene.has_rates:
-            shared = crowd_of(state, member, sharers).load
-            more_often = ((shared + _STEP) * duty(shared + _STEP) - shared * duty(shared)) / _STEP
-            stake_s += held["load"] * held["harm_s"] * more_often
+            stake_s += held["load"] * held["harm_s"] * (crowd_of(state, member, sharers).load < 1)
             for band in range(held["low"], held["end"]):
                 stake_s += held["load"] * crowding[band] * (not state.has_gap[member, band])
         curve = state.scene.dl.curve if cell & DL else state.scene.ul.curve

@@ -43,7 +43,7 @@ def review(search: Search, movable: Ints, cooling: Cooling, warmth: float, phase
     status["moves"] = status["steps"] = 0
     status["miss_s"] = status["last_miss_s"] * cooling.first_miss ** (1 - phase)
     status["softness"] = cooling.first_softness * (cooling.last_softness / cooling.first_softness) ** phase
-    if is_due[UL] and is_due[DL]:
+    if is_full or (is_due[UL] and is_due[DL] and phase >= cooling.remembers_from):
         _remember_if_best(search, movable, cooling)
     _measure_typical(search, movable)
     set_prices(search, is_due)

@@ -35,10 +35,24 @@ def anneal_layout(
         if steps == 0 or is_due:
             review(search, movable, cooling, max(warmth, cooling.cold), phase, steps == 0)
         if steps:
-            unit_s = _draft(search, movable[step % len(movable)], cooling)
-            is_kept = unit_s != _NO_MOVE and draft_change_s(search) < -warmth * unit_s * math.log(1 - chance(search))
-            close_draft(search, is_kept)
-            status["moves"], status["steps"] = status["moves"] + is_kept, status["steps"] + 1
+            _take_step(search, movable[step // cooling.steps_per_visit % len(movable)], cooling, warmth)
+
+
+@inline
+def _take_step(search: Search, device: int, cooling: Cooling, warmth: float) -> None:
+    status, uplink = search.status[0], search.state.bearers[2 * device]
+    cell, harm_s = uplink["cell"], uplink["harm_s"] * min(uplink["load"], 1.0)
+    unit_s = _draft(search, device, cooling)
+    excess_s = (
+        math.inf if unit_s == _NO_MOVE else draft_change_s(search) + warmth * unit_s * math.log(1 - chance(search))
+    )
+    # At another station an uplink is still priced under the interference that it causes from its old one. So a
+    # jammer's move that falls a little short may be tried by itself, for a review to judge at once.
+    is_doubtful = uplink["cell"] != cell and 0 <= excess_s < cooling.benefit_of_doubt * harm_s
+    is_tried = is_doubtful and status["moves"] == 0 and chance(search) < cooling.trial_share
+    close_draft(search, excess_s < 0 or is_tried)
+    status["moves"] += len(search.state.devices) if is_tried else excess_s < 0
+    status["steps"] += 1
 
 
 @inline
