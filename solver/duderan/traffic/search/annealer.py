@@ -16,8 +16,8 @@ from duderan.traffic.search.draft import RIGHTS, STATUS, Search
 from duderan.traffic.search.rounds import anneal_layout
 from duderan.traffic.starts import Starts
 
-# Beyond this much memory, the remaining pairs of stations go by the receiver's price alone.
-_MOST_PRICE_BYTES = 100_000_000
+# Prices for each pair of stations are finer, but beyond this much memory they cost more time than they save.
+_MOST_PRICE_BYTES = 16_000_000
 _STEPS_FOR_FULL_HEAT = 200  # for each device
 _MOST_DEFICIT_DB = 6.0
 _SERVER_DRAWS = 4  # entries for each server, on average
@@ -36,7 +36,8 @@ class LayoutAnnealer:
     ) -> None:
         scene, self._start, self._steps, self.cooling = starts.scene, start, 0, cooling
         devices, stations, bands = len(scene.tasks), len(scene.station_dbm), len(edges) - 1
-        blocks = min(stations * (stations - 1), len(scene.pairs), _MOST_PRICE_BYTES // (4 * WIDTH * (bands + 1)))
+        blocks = min(stations * (stations - 1), len(scene.pairs))
+        blocks *= blocks * 4 * WIDTH * (bands + 1) <= _MOST_PRICE_BYTES
         state, listed = new_state(scene, start, edges, blocks), 2 * max(devices, stations)
         members = np.bincount((2 * start.station + [[0], [1]])[:, start.offloads].ravel(), minlength=2 * stations)
         self.search = search = Search(
