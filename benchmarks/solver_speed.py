@@ -8,11 +8,11 @@ from peak_memory import peaks_mb
 
 import duderan
 from duderan.compiler.clock import NEVER
+from duderan.paper.allocator import PowerAllocator
 from duderan.paper.association import Association
 from duderan.paper.cvxpy_power import PowerProblem, rounds
 from duderan.paper.swaps import swap_until_stable
-from duderan.power.allocator import PowerAllocator
-from duderan.problem.marks import all_marked
+from duderan.radio.marks import all_marked
 
 SIZES = {
     "50 x 11 x 25": duderan.Scenario(small_cells=10),

@@ -123,7 +123,8 @@ def speed():
     solutions = [duderan.solve(running, "joint", seed=seed, **options) for seed in range(300)]
     print(
         f"Warm cells, period_ms=10: {np.mean([each.elapsed_ms <= 10 for each in solutions]):.1%} within it, "
-        f"{np.median([each.steps for each in solutions]):.0f} steps, {sum(each.handovers for each in solutions)} handovers"
+        f"{np.median([each.steps for each in solutions]):.0f} steps, "
+        f"{sum(each.handovers for each in solutions)} handovers"
     )
 
 

@@ -8,12 +8,12 @@ import pytest
 
 import duderan
 from duderan.compiler.clock import NEVER
-from duderan.joint.annealer import Annealer, start_from
-from duderan.joint.rounds import CHANGE, EXCHANGE, PREDICTED_CHANGE
+from duderan.joint.slots.annealer import Annealer, start_from
+from duderan.joint.slots.rounds import CHANGE, EXCHANGE, PREDICTED_CHANGE
 from duderan.model.solution import Scheme, Stopwatch
+from duderan.paper.allocator import PowerMethod
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
-from duderan.power.allocator import PowerMethod
 from duderan.scenarios.measurement import realistic_report
 from tests.oracle import Model, awkward_network, slots_of
 

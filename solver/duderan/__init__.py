@@ -18,8 +18,8 @@ from duderan.model.network import Network
 from duderan.model.nodes import Devices, Servers, Stations
 from duderan.model.parameters import Matching, Radio, Reports
 from duderan.model.solution import Notice, Scheme, Solution, StopReason
+from duderan.paper.allocator import PowerMethod
 from duderan.plausibility import InputWarning
-from duderan.power.allocator import PowerMethod
 from duderan.scenarios.generator import Scenario
 from duderan.schemes import solve
 from duderan.traffic.simulation.run import Simulation, simulate

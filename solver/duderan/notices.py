@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from duderan.joint.budget import SearchOptions
+from duderan.annealing.budget import SearchOptions
 from duderan.model.evaluation import Evaluation, Load
 from duderan.model.network import Network
 from duderan.model.solution import Notice, Scheme, Solution, StopReason
-from duderan.power.allocator import PowerMethod
+from duderan.paper.allocator import PowerMethod
 
 # Steps for each device. On generated networks, a longer search then gains only a few percent, and few deadlines.
 _ENOUGH_STEPS, _ENOUGH_STEPS_FOR_DEADLINES = 100, 1000

@@ -8,15 +8,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from duderan.admission.servers import with_missing_servers, with_servers_out_of_reach
+from duderan.annealing.budget import SearchOptions
+from duderan.annealing.ranking import rank
 from duderan.arrays import Bools
 from duderan.audit.scoring import evaluate
 from duderan.compiler.clock import NEVER
 from duderan.errors import InvalidInputError
-from duderan.joint.budget import SearchOptions
-from duderan.joint.candidates import rank
-from duderan.joint.rules import is_general
-from duderan.joint.search import search
-from duderan.joint.start import Opening
+from duderan.joint.construct.rules import is_general
+from duderan.joint.construct.start import Opening
+from duderan.joint.pipeline import search
 from duderan.loading.parts import load_kernels, load_traffic
 from duderan.model.allocation import DIRECTIONS
 from duderan.model.evaluation import Evaluation, UnservedReason
@@ -24,12 +24,12 @@ from duderan.model.network import Network, check_network
 from duderan.model.solution import Scheme, Solution, Stage, StopReason, Stopwatch
 from duderan.notices import find_notices
 from duderan.objective.latency import Outcome
+from duderan.paper.allocator import PowerMethod
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
 from duderan.paper.strongest import dealt_out
 from duderan.plausibility import find_warnings
-from duderan.power.allocator import PowerMethod
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.granted import as_granted, score_granted
 from duderan.traffic.judge import Judge, Scored, needs_queues
 from duderan.traffic.search.pipeline import search_layouts

@@ -8,7 +8,7 @@ import pytest
 
 import duderan
 from duderan import PowerMethod, Scheme, StopReason
-from duderan.joint.budget import SearchOptions
+from duderan.annealing.budget import SearchOptions
 from duderan.notices import find_notices
 from duderan_service.wire.decision import Decision
 from duderan_service.wire.writer import snapshot_document

@@ -8,15 +8,15 @@ import pytest
 
 import duderan
 from duderan.compiler.clock import NEVER
-from duderan.joint.annealer import Annealer
-from duderan.joint.regions import has_regions, split_into_regions
-from duderan.joint.rounds import LEAST_CHANGE
-from duderan.joint.search import start_from
-from duderan.joint.subproblem import LinkIndex, cut_out
+from duderan.joint.pipeline import start_from
+from duderan.joint.slots.annealer import Annealer
+from duderan.joint.slots.regions import has_regions, split_into_regions
+from duderan.joint.slots.rounds import LEAST_CHANGE
+from duderan.joint.slots.subproblem import LinkIndex, cut_out
 from duderan.model.solution import Scheme, Stopwatch
+from duderan.paper.allocator import PowerMethod
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
-from duderan.power.allocator import PowerMethod
 from duderan.problem import build
 from tests.oracle import Model, city, network_from_loss, slots_of
 from tests.processes import slow

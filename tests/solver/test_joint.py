@@ -6,8 +6,8 @@ from scipy.optimize import linear_sum_assignment
 
 import duderan
 from duderan.compiler.clock import NEVER
-from duderan.joint.annealer import Annealer
-from duderan.joint.assignment import augment, clear_assignment, new_assignment
+from duderan.joint.slots.annealer import Annealer
+from duderan.joint.slots.assignment import augment, clear_assignment, new_assignment
 from duderan.model.solution import Stopwatch
 from tests.oracle import Model, city, slots_of
 

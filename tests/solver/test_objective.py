@@ -7,8 +7,9 @@ import pytest
 
 from duderan.compiler.fast_math import fast_log1p, lanes_fine_log1p
 from duderan.compiler.lanes import fill, first_set, least
-from duderan.objective import compute, rate
-from duderan.objective.usable import is_loud_enough, lanes_usable, least_signal_w
+from duderan.objective import compute
+from duderan.radio import rate
+from duderan.radio.usable import is_loud_enough, lanes_usable, least_signal_w
 
 PLAIN = rate.Air(1e-15, 1e-16, 2.0, np.inf, 1e5, 0.0, 0.0, 1e-9)
 AIRS = PLAIN, PLAIN._replace(max_nats=3.0), PLAIN._replace(max_nats=3.0, cap_rounding=0.05)

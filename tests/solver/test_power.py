@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import duderan
+from duderan.paper.allocator import PowerAllocator, PowerMethod
 from duderan.paper.association import Association
-from duderan.power.allocator import PowerAllocator, PowerMethod
 from tests.oracle import Model, awkward_network, network_from_loss, slots_of
 
 LTE_LIKE = duderan.Radio(ul_snr_gap_db=4, bandwidth_efficiency=0.9, max_spectral_efficiency=3.6)

@@ -11,9 +11,9 @@ from duderan import Reports
 from duderan.estimate.layout import first_layout
 from duderan.estimate.path_losses import estimate_path_losses, survey_of
 from duderan.estimate.propagation import fit_propagation
+from duderan.paper.allocator import PowerAllocator
 from duderan.paper.association import Association
 from duderan.paper.cvxpy_power import PowerProblem
-from duderan.power.allocator import PowerAllocator
 from duderan.scenarios.measurement import over_fading, realistic_report
 from tests.oracle import Model, awkward_network, network_from_loss, sampled_latency_s, slots_of
 

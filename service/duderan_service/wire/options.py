@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 from pydantic import Field
 
 from duderan import PowerMethod, Scheme
-from duderan.joint.budget import DEFAULT_BUDGET_MS, SearchOptions
+from duderan.annealing.budget import DEFAULT_BUDGET_MS, SearchOptions
 from duderan_service import limits
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Strict, optional, within

@@ -6,9 +6,9 @@ import numpy as np
 
 from duderan.arrays import Bools, Ints
 from duderan.compiler.jit import allocating, inline, inner, kernel
-from duderan.objective.usable import is_usable
-from duderan.problem.links import NOBODY, Links
-from duderan.problem.slots import Slots, place
+from duderan.radio.links import NOBODY, Links
+from duderan.radio.slots import Slots, place
+from duderan.radio.usable import is_usable
 
 _UNLISTED = -1
 

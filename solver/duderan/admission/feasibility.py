@@ -5,10 +5,10 @@ import numpy as np
 from duderan.admission.augment import Paths, find_path, follow_path, new_paths
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import allocating, inline, inner, kernel
-from duderan.objective.rate import Air, transfer_s
-from duderan.objective.usable import is_usable
-from duderan.problem.links import NOBODY, Links, Problem
-from duderan.problem.slots import Slots, vacate
+from duderan.radio.links import NOBODY, Links, Problem
+from duderan.radio.rate import Air, transfer_s
+from duderan.radio.slots import Slots, vacate
+from duderan.radio.usable import is_usable
 
 
 @kernel

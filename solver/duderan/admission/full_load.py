@@ -8,7 +8,7 @@ import numpy as np
 from duderan.admission.feasibility import least_per_device, mean_usable_gain, transfer_times_s
 from duderan.arrays import Floats, Ints
 from duderan.objective.compute import compute_s
-from duderan.problem.links import Problem
+from duderan.radio.links import Problem
 
 _STEP = 0.01  # the relative rise of a floor over which the slope of a latency is taken
 

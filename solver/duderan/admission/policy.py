@@ -8,8 +8,8 @@ from duderan.admission.transportation import Costs, assign_at_least_cost
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.clock import Deadline
 from duderan.model.network import Network
-from duderan.problem.links import NOBODY, Problem
 from duderan.problem.plan import Plan
+from duderan.radio.links import NOBODY, Problem
 
 # Each round learns the interference from the last one's choice. More rounds gain nothing on generated networks.
 _ROUNDS = 4

@@ -6,8 +6,8 @@ from duderan.arrays import Bools
 from duderan.model.evaluation import UnservedReason
 from duderan.model.network import Network
 from duderan.problem.build import allowed_links, build_problem
-from duderan.problem.links import Problem
 from duderan.problem.pins import usable_links
+from duderan.radio.links import Problem
 
 
 def with_missing_servers(

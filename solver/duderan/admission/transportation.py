@@ -11,8 +11,8 @@ import numpy as np
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import inline, kernel
-from duderan.problem.links import NOBODY, Links
-from duderan.problem.shortlist import list_least
+from duderan.radio.links import NOBODY, Links
+from duderan.radio.shortlist import list_least
 
 # Only a device's cheapest links are tried, so that a dense channel takes no longer than a sparse one.
 CANDIDATES = 12

@@ -4,9 +4,9 @@ import numpy as np
 
 from duderan.arrays import Bools, Floats, Ints
 from duderan.model.allocation import NO_STATION, Allocation, DirectionName
-from duderan.problem.links import Links, links_between
 from duderan.problem.running import held_station, held_subchannels, is_index
-from duderan.problem.slots import Grants
+from duderan.radio.links import Links, links_between
+from duderan.radio.slots import Grants
 
 # Below this SNR a slot counts as silent, and its latency as too long to state.
 _SILENT_SNR = 1e-30

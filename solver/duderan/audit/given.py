@@ -10,8 +10,8 @@ from duderan.audit.claims import Claims
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
 from duderan.model.violation import Violation
-from duderan.problem.links import Problem
 from duderan.problem.schedule import Schedule
+from duderan.radio.links import Problem
 from duderan.units import watts_from_dbm
 
 

@@ -7,10 +7,10 @@ from duderan.arrays import Bools
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
 from duderan.problem.build import free_slots
-from duderan.problem.links import Problem
 from duderan.problem.pins import free_at_one_station, with_station_locks
 from duderan.problem.plan import Plan
 from duderan.problem.running import held_station, resume, usable_subchannels
+from duderan.radio.links import Problem
 
 
 class Room:

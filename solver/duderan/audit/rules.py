@@ -10,7 +10,7 @@ from duderan.model.allocation import NO_STATION, Allocation
 from duderan.model.network import Network
 from duderan.model.ranges import exact
 from duderan.model.violation import Rule, Violation
-from duderan.objective.usable import is_loud_enough
+from duderan.radio.usable import is_loud_enough
 from duderan.units import db_from_ratio
 
 _POWER_TOLERANCE_DB = _SHARE_TOLERANCE = 1e-6

@@ -18,7 +18,7 @@ from duderan.model.ranges import check_type
 from duderan.model.violation import Violation
 from duderan.plausibility import InputWarning, find_warnings
 from duderan.problem.build import build_problem
-from duderan.problem.links import Problem
+from duderan.radio.links import Problem
 from duderan.traffic.granted import score_granted
 from duderan.traffic.judge import Judge
 

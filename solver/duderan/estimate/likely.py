@@ -10,7 +10,7 @@ from duderan.estimate.path_losses import PathLosses, estimate_path_losses
 from duderan.estimate.rate_curve import fit_air
 from duderan.model.network import Network
 from duderan.model.parameters import Reports
-from duderan.problem.links import Problem, Uncertainty
+from duderan.radio.links import Problem, Uncertainty
 from duderan.units import NATS_PER_DB
 
 # Gains in latency below this share are far inside any estimate's error, and chasing them takes most of the time.

@@ -15,7 +15,7 @@ from duderan.compiler.fast_math import greater, lanes_exp, lanes_log, lesser
 from duderan.compiler.jit import inline, inner, kernel
 from duderan.compiler.lanes import WIDTH, Lanes, LaneTable, fill, least, load, store, total, where
 from duderan.estimate.survey import LEAST_SQUARED_DISTANCE, Propagation, Survey
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.units import NATS_PER_DB
 
 # A logistic variable's standard deviation, over its scale.

@@ -12,7 +12,7 @@ import numpy as np
 
 from duderan.arrays import Floats
 from duderan.objective.expectation import expected_curve
-from duderan.objective.rate import Air, rounded_cap
+from duderan.radio.rate import Air, rounded_cap
 from duderan.units import NATS_PER_DB
 
 # The SINRs over the gap that are fitted: the range in which optimised links mostly lie.

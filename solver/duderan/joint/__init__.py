@@ -1,6 +1,5 @@
-"""The `joint` scheme: ruin and recreate, under simulated annealing.
+"""The `joint` scheme under exclusive grants.
 
-`search` spends the budget, on a whole network or region by region. `annealer` sets one network up for `rounds`, which
-makes the `moves`. They read `insertion` costs, solve an `assignment`, and edit the co-channel `groups`.
-Every tunable is in `tuning`.
+`pipeline` has `construct` make a first decision, spends the budget on the search of `slots` or on the `general` one,
+and lets `polish` revise who is served. The general search starts from a layout that the slot search makes.
 """

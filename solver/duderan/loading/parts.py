@@ -7,26 +7,26 @@ import math
 
 import numpy as np
 
+from duderan.annealing.budget import SearchOptions
 from duderan.compiler.clock import NEVER
-from duderan.joint.annealer import Annealer, Start, typical_latency_s
-from duderan.joint.blocks import in_blocks, spread_over_blocks
-from duderan.joint.budget import SearchOptions
+from duderan.joint.construct.rules import Rules, held_stations
+from duderan.joint.construct.widening import widened
 from duderan.joint.general.annealer import GeneralAnnealer, Pace
-from duderan.joint.rules import Rules, held_stations
-from duderan.joint.widening import widened
+from duderan.joint.general.blocks import in_blocks, spread_over_blocks
+from duderan.joint.slots.annealer import Annealer, Start, typical_latency_s
 from duderan.model.allocation import Allocation
 from duderan.model.network import Network
 from duderan.model.nodes import Stations
 from duderan.model.parameters import Radio
 from duderan.model.solution import Scheme, Stopwatch
+from duderan.paper.allocator import PowerAllocator, PowerMethod
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
 from duderan.paper.strongest import dealt_out
-from duderan.power.allocator import PowerAllocator, PowerMethod
 from duderan.problem.build import build_problem, free_slots
-from duderan.problem.links import Problem
 from duderan.problem.plan import Plan
-from duderan.problem.slots import move_together
+from duderan.radio.links import Problem
+from duderan.radio.slots import move_together
 from duderan.scenarios.generator import Scenario
 from duderan.scenarios.measurement import realistic_report
 from duderan.scenarios.waves import sum_waves

@@ -10,7 +10,7 @@ from duderan.compiler.cache import cache_folder, is_cached
 from duderan.compiler.jit import KERNELS
 from duderan.cores import available_cores
 from duderan.joint.general.rounds import anneal_bearers
-from duderan.joint.rounds import anneal
+from duderan.joint.slots.rounds import anneal
 from duderan.loading.parts import (
     load_general_search,
     load_kernels,

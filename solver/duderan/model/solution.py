@@ -8,7 +8,7 @@ from typing import NamedTuple
 from duderan.compiler.clock import Deadline
 from duderan.model.allocation import Allocation, Handover
 from duderan.model.evaluation import Evaluation
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
 
 
 class Scheme(StrEnum):

@@ -9,7 +9,7 @@ import numpy as np
 
 from duderan.arrays import Floats, Values
 from duderan.compiler.jit import formula, inline
-from duderan.problem.links import Problem
+from duderan.radio.links import Problem
 
 
 @formula

@@ -6,10 +6,10 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
-from duderan.objective.mean_rate import Reception, expected_nats
-from duderan.objective.rate import FITTED_SHARE, Air
-from duderan.problem.links import NOBODY, Links, Uncertainty, has_unreported, is_sparse, link_between
-from duderan.problem.slots import Grants
+from duderan.radio.links import NOBODY, Links, Uncertainty, has_unreported, is_sparse, link_between
+from duderan.radio.mean_rate import Reception, expected_nats
+from duderan.radio.rate import FITTED_SHARE, Air
+from duderan.radio.slots import Grants
 
 _TWIN_REACH = 32
 

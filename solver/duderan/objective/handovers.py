@@ -4,7 +4,7 @@ from typing import Any
 
 from duderan.arrays import Indices
 from duderan.compiler.jit import formula
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 
 @formula

@@ -2,8 +2,8 @@
 
 from duderan.arrays import Floats
 from duderan.compiler.jit import inline, inner
-from duderan.problem.links import NOBODY, Links, has_unreported
-from duderan.problem.slots import Slots
+from duderan.radio.links import NOBODY, Links, has_unreported
+from duderan.radio.slots import Slots
 
 
 @inner

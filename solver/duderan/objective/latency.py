@@ -10,8 +10,8 @@ from duderan.objective.backhaul import backhaul_s
 from duderan.objective.compute import compute_s
 from duderan.objective.deadlines import is_late
 from duderan.objective.sharing import TASK, describe_task, share_exactly
-from duderan.problem.links import NOBODY, Problem
-from duderan.problem.slots import Grants
+from duderan.radio.links import NOBODY, Problem
+from duderan.radio.slots import Grants
 
 UL, COMPUTE, BACKHAUL, DL = range(4)
 

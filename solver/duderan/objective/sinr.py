@@ -5,9 +5,9 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import inline, kernel
 from duderan.objective.interference import add_heard_uplink
-from duderan.objective.rate import rate_bps
-from duderan.problem.links import NOBODY, Links, link_between
-from duderan.problem.slots import Grants
+from duderan.radio.links import NOBODY, Links, link_between
+from duderan.radio.rate import rate_bps
+from duderan.radio.slots import Grants
 
 
 @kernel

@@ -11,11 +11,11 @@ from duderan.model.network import Network
 from duderan.paper.greedy import assign_greedily, recouple
 from duderan.paper.spa import Preferences, match_stably, place_unmatched
 from duderan.problem.build import build_problem
-from duderan.problem.links import Links, Problem
 from duderan.problem.pins import with_station_locks
 from duderan.problem.plan import Plan
 from duderan.problem.running import locked_plan
-from duderan.problem.slots import Slots
+from duderan.radio.links import Links, Problem
+from duderan.radio.slots import Slots
 
 # Far beyond any real difference in signal strength, so that it sorts links into classes.
 _PRECEDENCE_DB = 1e5

@@ -18,9 +18,9 @@ from scipy.sparse import csr_array
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.clock import Deadline
 from duderan.errors import SolverError
-from duderan.objective.rate import Air, capped_nats, has_hard_cap, rounded_cap
-from duderan.problem.links import Problem, has_unreported, links_between
-from duderan.problem.slots import Slots
+from duderan.radio.links import Problem, has_unreported, links_between
+from duderan.radio.rate import Air, capped_nats, has_hard_cap, rounded_cap
+from duderan.radio.slots import Slots
 
 _MAX_ROUNDS = 400
 _ONWARD_REACH = 10

@@ -8,8 +8,8 @@ import numpy as np
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import inline, kernel
 from duderan.objective.interference import add_uplink_interference, measure_downlink_floor, measure_uplink_floor
-from duderan.problem.links import NOBODY, Links, link_between
-from duderan.problem.slots import Slots, best_free_subchannel, place
+from duderan.radio.links import NOBODY, Links, link_between
+from duderan.radio.slots import Slots, best_free_subchannel, place
 
 
 @kernel

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from duderan.compiler.clock import Deadline
 from duderan.model.solution import Scheme, Stage, Stopwatch
 from duderan.objective.latency import Outcome
+from duderan.paper.allocator import PowerAllocator, PowerMethod, relative_gap
 from duderan.paper.association import Association
 from duderan.paper.swaps import swap_until_stable
-from duderan.power.allocator import PowerAllocator, PowerMethod, relative_gap
-from duderan.problem.links import Problem, has_unreported
-from duderan.problem.marks import all_marked
 from duderan.problem.plan import Plan
+from duderan.radio.links import Problem, has_unreported
+from duderan.radio.marks import all_marked
 
 _WITH_SWAPS = Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA
 # Times, in units of the greedy downlink's: to evaluate a plan, and for SPA and the swaps that mend the worst of it.

@@ -13,11 +13,11 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import inline, kernel
 from duderan.objective.compute import joining_s
 from duderan.objective.interference import add_uplink_interference, measure_uplink_floor
-from duderan.objective.rate import transfer_s
-from duderan.objective.usable import is_usable
-from duderan.problem.links import NOBODY, Links, Problem
-from duderan.problem.shortlist import list_least
-from duderan.problem.slots import Slots, best_free_subchannel, place, vacate
+from duderan.radio.links import NOBODY, Links, Problem
+from duderan.radio.rate import transfer_s
+from duderan.radio.shortlist import list_least
+from duderan.radio.slots import Slots, best_free_subchannel, place, vacate
+from duderan.radio.usable import is_usable
 
 
 class Preferences(NamedTuple):

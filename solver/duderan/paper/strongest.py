@@ -3,11 +3,11 @@
 import numpy as np
 
 from duderan.arrays import Ints
-from duderan.objective.usable import is_usable
-from duderan.problem.links import NOBODY, Links, Problem, links_between
 from duderan.problem.plan import Plan
 from duderan.problem.schedule import Schedule
-from duderan.problem.slots import Slots, grants_in
+from duderan.radio.links import NOBODY, Links, Problem, links_between
+from duderan.radio.slots import Slots, grants_in
+from duderan.radio.usable import is_usable
 
 
 def dealt_out(problem: Problem, plan: Plan, most_subchannels: Ints) -> Schedule:

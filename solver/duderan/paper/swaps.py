@@ -9,13 +9,13 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import inline, kernel
 from duderan.compiler.prefetch import FLOATS_PER_LINE, prefetch
-from duderan.objective.rate import has_hard_cap, shannon_nats, transfer_s
-from duderan.objective.usable import is_usable
 from duderan.paper.uplink import DEVICES_AHEAD, Uplink, measure_uplink, prefetch_gains, swap_slots
 from duderan.paper.victims import harm_s
-from duderan.problem.links import NOBODY, Links, has_unreported, link_between, received_w
-from duderan.problem.marks import Marks, bit_of, mark_around, marked_around
-from duderan.problem.slots import Slots
+from duderan.radio.links import NOBODY, Links, has_unreported, link_between, received_w
+from duderan.radio.marks import Marks, bit_of, mark_around, marked_around
+from duderan.radio.rate import has_hard_cap, shannon_nats, transfer_s
+from duderan.radio.slots import Slots
+from duderan.radio.usable import is_usable
 
 # Where unreported pairs interfere, every swap unsettles a whole subchannel, and passes would go on for ever smaller
 # gains. They end with one that gains less than this share.

@@ -11,10 +11,10 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, inner
 from duderan.compiler.prefetch import prefetch
 from duderan.objective.interference import add_linked_interference
-from duderan.objective.rate import transfer_s
 from duderan.paper.victims import Victims, add_unreported, new_victims, note_victims
-from duderan.problem.links import NOBODY, Links, has_unreported, link_between
-from duderan.problem.slots import Slots, list_holders
+from duderan.radio.links import NOBODY, Links, has_unreported, link_between
+from duderan.radio.rate import transfer_s
+from duderan.radio.slots import Slots, list_holders
 
 DEVICES_AHEAD = 4
 

@@ -12,9 +12,9 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.fast_math import greater
 from duderan.compiler.jit import allocating, inline
 from duderan.compiler.lanes import WIDTH, LaneTable, fill, load, store, total
-from duderan.objective.rate import lanes_nats
-from duderan.problem.links import NOBODY, Links, tabled_gain
-from duderan.problem.slots import Slots
+from duderan.radio.links import NOBODY, Links, tabled_gain
+from duderan.radio.rate import lanes_nats
+from duderan.radio.slots import Slots
 
 
 class Victims(NamedTuple):

@@ -3,12 +3,12 @@
 from duderan.errors import InvalidInputError
 from duderan.model.network import Network
 from duderan.model.ranges import check_flag
+from duderan.model.warning import InputWarning
 from duderan.plausibility.channel import channel_warnings
 from duderan.plausibility.locks import lock_warnings
 from duderan.plausibility.reports import report_warnings
 from duderan.plausibility.traffic import traffic_warnings
 from duderan.plausibility.units import unit_warnings
-from duderan.plausibility.warning import InputWarning
 
 __all__ = ["InputWarning", "find_warnings"]
 

@@ -8,8 +8,8 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.model.channel import Channel
 from duderan.model.network import Network
-from duderan.objective.usable import is_loud_enough, least_signal_w
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
+from duderan.radio.usable import is_loud_enough, least_signal_w
 from duderan.units import db_from_ratio, gain_from_loss, watts_from_dbm
 
 # Free space loses more than the first in a metre, at any carrier. No link is usable at the second.

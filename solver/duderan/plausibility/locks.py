@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from duderan.model.allocation import NO_STATION
 from duderan.model.network import Network
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
 from duderan.problem.running import is_index
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from duderan.model.network import Network
 from duderan.model.rsrp import LEAST_LTE_INDEX, as_lte_index
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
 from duderan.units import dbm_from_watts
 
 # Fewer lists than this show no pattern. Where walls cut links off, far less than this share of lists is equally long.

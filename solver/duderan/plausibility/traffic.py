@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from duderan.model.network import Network
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
 
 # One device that offers this many times what the whole carrier or the fastest CPU can take is no mere overload.
 _MOST_OVERLOAD = 3

@@ -8,7 +8,7 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.model.channel import extent_m
 from duderan.model.network import Network
-from duderan.plausibility.warning import InputWarning
+from duderan.model.warning import InputWarning
 
 # The narrowest subcarrier in use, NB-IoT's, is 3.75 kHz. Each limit is as far from anything real.
 _LEAST_BANDWIDTH_HZ = 1e3

@@ -7,14 +7,14 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import allocating, inline, kernel
-from duderan.objective.rate import Air, has_hard_cap
 from duderan.power.cochannel import Component, gather, new_cochannel, take_component
 from duderan.power.iterate import Iterate, new_iterate
 from duderan.power.newton import minimise
 from duderan.power.trim import trim_to_cap
-from duderan.problem.links import NOBODY, Problem
-from duderan.problem.marks import Marks, bit_of, mark_around, marked_anywhere, marked_around
-from duderan.problem.slots import Slots
+from duderan.radio.links import NOBODY, Problem
+from duderan.radio.marks import Marks, bit_of, mark_around, marked_anywhere, marked_around
+from duderan.radio.rate import Air, has_hard_cap
+from duderan.radio.slots import Slots
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, inner
-from duderan.problem.links import NOBODY, Links, Problem, has_unreported, is_sparse, link_between, tabled_gain
-from duderan.problem.slots import Slots, list_holders
+from duderan.radio.links import NOBODY, Links, Problem, has_unreported, is_sparse, link_between, tabled_gain
+from duderan.radio.slots import Slots, list_holders
 
 
 class Cochannel(NamedTuple):

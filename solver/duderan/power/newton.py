@@ -13,11 +13,11 @@ import math
 
 from duderan.compiler.clock import Deadline, has_passed
 from duderan.compiler.jit import inline
-from duderan.objective.rate import Air, inverse_nats_slopes, rounded_cap, shannon_nats
 from duderan.power.cochannel import Component, bandwidth, floor_at
 from duderan.power.conjugate import step_by_conjugate_gradients
 from duderan.power.iterate import Iterate
 from duderan.power.linear import clear_band, solve_in_place
+from duderan.radio.rate import Air, inverse_nats_slopes, rounded_cap, shannon_nats
 
 _MAX_STEPS = 200
 _MAX_ROUNDS = 30

@@ -1,1 +1,1 @@
-"""A network and an allocation as the compiled code sees them: named tuples of arrays."""
+"""From a `Network` to what the kernels take, and from their plans back to an `Allocation`."""

@@ -11,11 +11,11 @@ from duderan.model.channel import link_table
 from duderan.model.network import Network
 from duderan.model.parameters import Radio
 from duderan.objective.backhaul import relay_times_s
-from duderan.objective.rate import Air
-from duderan.objective.usable import least_signal_w
-from duderan.problem.links import NOBODY, Links, Problem, Uncertainty
-from duderan.problem.slots import Grants, Slots, empty_slots, move_together
-from duderan.problem.transmit import device_powers_w, station_powers_w
+from duderan.radio.links import NOBODY, Links, Problem, Uncertainty
+from duderan.radio.rate import Air
+from duderan.radio.slots import Grants, Slots, empty_slots, move_together
+from duderan.radio.transmit import device_powers_w, station_powers_w
+from duderan.radio.usable import least_signal_w
 
 _TOLERANCE = 1e-9
 # Up to here, a K x M table of link numbers is smaller than the gains.

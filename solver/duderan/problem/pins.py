@@ -4,10 +4,10 @@ import numpy as np
 
 from duderan.arrays import Bools, Ints
 from duderan.model.network import Network
-from duderan.objective.usable import is_loud_enough, is_usable
-from duderan.problem.links import NOBODY, Links, Problem
 from duderan.problem.plan import Plan
 from duderan.problem.running import held_station, knows_only_station
+from duderan.radio.links import NOBODY, Links, Problem
+from duderan.radio.usable import is_loud_enough, is_usable
 
 
 def usable_links(links: Links) -> Bools:

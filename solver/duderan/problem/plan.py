@@ -6,10 +6,10 @@ from duderan.model.allocation import Allocation
 from duderan.model.nodes import Devices
 from duderan.objective.expectation import expect_rates
 from duderan.objective.latency import Outcome
-from duderan.problem.links import Problem
 from duderan.problem.schedule import Schedule
-from duderan.problem.slots import Slots, copy_of, grants_of
-from duderan.problem.transmit import bounded_power_dbm
+from duderan.radio.links import Problem
+from duderan.radio.slots import Slots, copy_of, grants_of
+from duderan.radio.transmit import bounded_power_dbm
 
 
 class Plan(NamedTuple):

@@ -7,11 +7,11 @@ from duderan.errors import InvalidInputError
 from duderan.model.allocation import NO_SUBCHANNEL, Allocation
 from duderan.model.array_input import flattened
 from duderan.model.network import Network
-from duderan.objective.usable import is_usable
 from duderan.problem.build import free_slots
-from duderan.problem.links import Links, Problem, links_between
 from duderan.problem.plan import Plan
-from duderan.problem.slots import Slots, claim
+from duderan.radio.links import Links, Problem, links_between
+from duderan.radio.slots import Slots, claim
+from duderan.radio.usable import is_usable
 from duderan.units import watts_from_dbm
 
 

@@ -11,9 +11,9 @@ from duderan.model.nodes import Devices
 from duderan.objective.expectation import expect_rates
 from duderan.objective.latency import Outcome, add_up_latency
 from duderan.objective.sinr import measure_rates
-from duderan.problem.links import NOBODY, Problem
-from duderan.problem.slots import Grants
-from duderan.problem.transmit import bounded_power_dbm
+from duderan.radio.links import NOBODY, Problem
+from duderan.radio.slots import Grants
+from duderan.radio.transmit import bounded_power_dbm
 
 _NO_SHARES = np.zeros(0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from duderan.arrays import Bools, Ints
 from duderan.compiler.jit import allocating, inline, inner, kernel
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.scene import DL, UL, Scene
 
 

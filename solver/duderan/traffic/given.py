@@ -10,8 +10,8 @@ from duderan.model.array_input import flattened
 from duderan.model.network import Network
 from duderan.model.ranges import exact
 from duderan.model.violation import Rule, Violation
-from duderan.problem.links import NOBODY
 from duderan.problem.running import is_index
+from duderan.radio.links import NOBODY
 from duderan.traffic.layout import Layout, find_pairs, fpc_powers_dbm
 from duderan.traffic.scene import DL, UL, Scene
 from duderan.traffic.servers import with_default_servers

@@ -6,10 +6,10 @@ import numpy as np
 
 from duderan.model.network import Network
 from duderan.objective.latency import Outcome
+from duderan.traffic.air import dense_gains
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.prediction import predict
 from duderan.traffic.scene import build_scene, likely_channel
-from duderan.traffic.simulation.air import dense_gains
 
 
 class Scored(NamedTuple):

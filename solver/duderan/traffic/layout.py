@@ -7,7 +7,7 @@ import numpy as np
 from duderan.arrays import Bools, Floats, IndexLists, Ints
 from duderan.compiler.jit import kernel
 from duderan.model.allocation import DIRECTIONS, Allocation
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.scene import UL, Scene, fpc_power_dbm, pair_between
 
 

@@ -13,7 +13,7 @@ from duderan.model.array_input import flattened
 from duderan.model.network import Network
 from duderan.model.parameters import Reports
 from duderan.problem.build import airs_of, allowed_links
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.curves import Curve, curve_of, decibels, rounded_error_db
 from duderan.units import NATS_PER_DB, db_from_ratio
 

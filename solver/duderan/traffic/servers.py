@@ -4,7 +4,7 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import inline, kernel
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.model.queues import growth
 from duderan.traffic.scene import DL, UL, Scene, may_run_at, transport_s
 

@@ -6,7 +6,7 @@ from duderan.arrays import Bools, Ints
 from duderan.errors import InvalidInputError
 from duderan.model.allocation import DIRECTIONS
 from duderan.model.network import Network
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.association import Choices, associate
 from duderan.traffic.given import GivenLayout, first_subchannels
 from duderan.traffic.layout import Layout, fpc_powers_dbm

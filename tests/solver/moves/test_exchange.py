@@ -1,6 +1,6 @@
 import numpy as np
 
-from duderan.joint.rounds import EXCHANGE
+from duderan.joint.slots.rounds import EXCHANGE
 from tests.moves import booking_tolerance, in_each_direction, on_each_network, run_rounds
 
 

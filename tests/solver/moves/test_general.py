@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import duderan
+from duderan.annealing.budget import SearchOptions
 from duderan.compiler.clock import NEVER
-from duderan.joint.budget import SearchOptions
+from duderan.joint.construct.start import Opening
 from duderan.joint.general.annealer import GeneralAnnealer, Pace
 from duderan.joint.general.rounds import REBID, RELOCATE, RETUNE
 from duderan.joint.general.setup import schedule_of
 from duderan.joint.general.state import FIELDS, HOLDER
-from duderan.joint.start import Opening
 from duderan.model.solution import Stopwatch
 from tests.whole_model import WholeModel
 

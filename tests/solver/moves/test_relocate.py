@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from duderan.joint.rounds import REASSIGN, RELOCATE
+from duderan.joint.slots.rounds import REASSIGN, RELOCATE
 from tests.moves import booking_tolerance, in_each_direction, on_each_network, run_rounds
 
 

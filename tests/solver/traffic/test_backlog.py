@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import duderan
+from duderan.traffic.air import dense_gains
 from duderan.traffic.given import read_layout
 from duderan.traffic.scene import build_scene, likely_channel
-from duderan.traffic.simulation.air import dense_gains
 from duderan.traffic.simulation.backlog import ARRIVED, DONE, Backlog
 from duderan.traffic.simulation.events import draw_arrivals
 from duderan.traffic.simulation.run import new_sources

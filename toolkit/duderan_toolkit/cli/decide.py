@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from duderan import PowerMethod, Rule, Scheme
-from duderan.joint.rules import is_general
+from duderan.joint.construct.rules import is_general
 from duderan.loading.parts import load_kernels, load_traffic
 from duderan.loading.warm import is_search_missing, warm_up
 from duderan.traffic.judge import needs_queues

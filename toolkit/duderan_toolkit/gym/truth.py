@@ -9,7 +9,7 @@ from duderan.arrays import Floats
 from duderan.objective.latency import Outcome
 from duderan.problem.build import build_problem
 from duderan.problem.schedule import Schedule
-from duderan.problem.slots import Grants
+from duderan.radio.slots import Grants
 from duderan.units import gain_from_loss, watts_from_dbm
 from duderan_toolkit.gym.actions import Choices
 

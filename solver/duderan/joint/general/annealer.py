@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.compiler.lanes import new_table
-from duderan.joint import tuning
+from duderan.joint.construct.rules import Rules
+from duderan.joint.general import tuning
 from duderan.joint.general.rounds import Cooling, Record, anneal_bearers
 from duderan.joint.general.setup import new_state, schedule_of
 from duderan.joint.general.state import FIELDS
-from duderan.joint.rules import Rules
-from duderan.problem.links import NOBODY
+from duderan.joint.slots import tuning as slot_tuning
 from duderan.problem.schedule import Schedule
+from duderan.radio.links import NOBODY
 
 
 class Pace(NamedTuple):
@@ -64,12 +65,14 @@ class GeneralAnnealer:
     def plan_cooling(self, rounds: float) -> None:
         """Start no hotter than there is time to cool from. A tiny network is cooled many times over."""
         visits = rounds * tuning.TURNS_PER_ROUND / len(self.record.order)
-        repeats = int(min(visits / (tuning.VISITS_PER_SQUARED_DEVICE * self.movable_devices**2), tuning.MOST_REPEATS))
+        repeats = int(
+            min(visits / (tuning.VISITS_PER_SQUARED_DEVICE * self.movable_devices**2), slot_tuning.MOST_REPEATS)
+        )
         span = self._span * min(visits / tuning.GENERAL_VISITS_FOR_FULL_SPAN, 1.0)
         if self.cooling.restarts:
             self.cooling = self.cooling._replace(repeats=max(int(visits / tuning.VISITS_PER_RESTART), 1))
         elif repeats > 1 and self.cooling.warmth:
-            self.cooling = self.cooling._replace(span=tuning.REPEATED_SPAN, repeats=repeats)
+            self.cooling = self.cooling._replace(span=slot_tuning.REPEATED_SPAN, repeats=repeats)
         else:
             self.cooling = self.cooling._replace(span=max(span, 1.0))
 

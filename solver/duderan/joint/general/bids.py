@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
+from duderan.annealing.draws import lanes_gumbel
 from duderan.compiler.fast_math import fast_log1p, lesser
 from duderan.compiler.jit import inline, shared
 from duderan.compiler.lanes import WIDTH, fill, first_set, least, load, store, total, where
-from duderan.joint.draws import lanes_gumbel
 from duderan.joint.general.harm import note_price
 from duderan.joint.general.journal import edit_bearer, write
 from duderan.joint.general.offers import COST, GAIN, OWN_HARM, POWER, RANK, WANTED, make_offers, offer_row
 from duderan.joint.general.spectrum import allowed_power, hold, release, set_power, update_rates
 from duderan.joint.general.state import DOWNLINK, HARM, HOLDER, NATS, State, any_of, holder_at, read, row_of
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 
 class Bid(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 
 from duderan.compiler.jit import inline, shared
-from duderan.joint import tuning
+from duderan.joint.general import tuning
 from duderan.joint.general.journal import BEARERS, CELLS, cell_count, edit_cell
 from duderan.joint.general.spectrum import update_rates
 from duderan.joint.general.state import DOWNLINK, Record, State
@@ -11,7 +11,7 @@ from duderan.objective.backhaul import backhaul_s
 from duderan.objective.deadlines import Penalty, is_late, lateness_cost_s
 from duderan.objective.handovers import is_handover
 from duderan.objective.sharing import grant_shares, keep_deadlines
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 _LEAST_NATS = 1e-30
 

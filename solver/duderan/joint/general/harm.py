@@ -3,7 +3,7 @@
 from duderan.compiler.fast_math import greater, lesser
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import Lanes, fill, load, store, where
-from duderan.joint import tuning
+from duderan.joint.general import tuning
 from duderan.joint.general.journal import write
 from duderan.joint.general.state import (
     DOWNLINK,
@@ -20,8 +20,8 @@ from duderan.joint.general.state import (
     row_of,
     snr_of,
 )
-from duderan.objective.rate import Air, lanes_fine_nats
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
+from duderan.radio.rate import Air, lanes_fine_nats
 
 LISTED, PLACE = range(2)
 _LEAST_NATS = 1e-12

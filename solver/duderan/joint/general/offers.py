@@ -5,7 +5,6 @@ import math
 from duderan.compiler.fast_math import greater, lesser
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, Lanes, fill, lane_numbers, load, sqrt, store, where
-from duderan.joint import tuning
 from duderan.joint.general.harm import LISTED, added_cost, downlink_floor, list_victims
 from duderan.joint.general.state import (
     DOWNLINK,
@@ -22,9 +21,10 @@ from duderan.joint.general.state import (
     row_of,
     snr_of,
 )
-from duderan.objective.rate import lanes_fine_nats
-from duderan.objective.usable import lanes_usable
-from duderan.problem.links import NOBODY
+from duderan.joint.slots import tuning
+from duderan.radio.links import NOBODY
+from duderan.radio.rate import lanes_fine_nats
+from duderan.radio.usable import lanes_usable
 
 # Each window's rows, at the end of the scratch table. RANK is infinite for a subchannel that is not offered.
 GAIN, OWN_HARM, COST, POWER, RANK, WANTED, OFFER_FIELDS = range(7)

@@ -6,11 +6,12 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints, LinkTable
 from duderan.compiler.lanes import WIDTH, LaneTable, new_table, whole_vectors
-from duderan.joint import tuning
+from duderan.joint.general import tuning
 from duderan.joint.general.state import DOWNLINK, PAIR, Records
-from duderan.joint.insertion.tables import MOST_SNR, fill_snr
-from duderan.joint.proposals import propose_stations
-from duderan.problem.links import Links, Problem, has_unreported
+from duderan.joint.slots import tuning as slot_tuning
+from duderan.joint.slots.insertion.tables import MOST_SNR, fill_snr
+from duderan.joint.slots.proposals import propose_stations
+from duderan.radio.links import Links, Problem, has_unreported
 
 
 class Hearing(NamedTuple):
@@ -29,7 +30,7 @@ def find_pairs(problem: Problem, is_flat: bool) -> Hearing:
     device, station, link, unreported_gain = _heard(problem.ul)
     width = whole_vectors(problem.ul.gain.shape[1])
     snr = new_table(1 if is_flat else 1 + 2 * (links + 1), width)
-    pairs, proposals = np.zeros((3, len(device)), PAIR), np.empty((devices, 2, tuning.PROPOSALS), np.int32)
+    pairs, proposals = np.zeros((3, len(device)), PAIR), np.empty((devices, 2, slot_tuning.PROPOSALS), np.int32)
     for direction, each in enumerate((problem.ul, problem.dl)):
         first_row, listed = 1 + direction * (links + 1), pairs[direction]
         rows = new_table(links + 1, WIDTH) if is_flat else snr[first_row : first_row + links + 1]

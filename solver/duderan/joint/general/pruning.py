@@ -3,12 +3,12 @@
 import math
 
 from duderan.compiler.jit import inline
-from duderan.joint import tuning
+from duderan.joint.general import tuning
 from duderan.joint.general.costs import is_late_locally, transfer_s
 from duderan.joint.general.state import UPLINK, State
 from duderan.joint.general.trips import STAY, Trip, station_of
 from duderan.objective.compute import joining_s, leaving_s, overlap_s
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 
 @inline

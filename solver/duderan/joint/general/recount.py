@@ -19,7 +19,7 @@ from duderan.joint.general.state import (
     row_of,
     snr_of,
 )
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 
 @inner

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from duderan.annealing.draws import exponential, random_bits, uniform
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import inline, inner, kernel
 from duderan.compiler.lanes import LaneTable, store
-from duderan.joint import tuning
-from duderan.joint.draws import exponential, random_bits, uniform
+from duderan.joint.general import tuning
 from duderan.joint.general.costs import draft_change_s, is_late_locally, transfer_s
 from duderan.joint.general.harm import note_price
 from duderan.joint.general.journal import BEARERS, cell_count, keep_draft, undo_draft
@@ -15,7 +15,8 @@ from duderan.joint.general.moves import rebid, relocate, retune
 from duderan.joint.general.moves.turn import DRAWS_PER_TURN, Turn
 from duderan.joint.general.recount import recount
 from duderan.joint.general.state import DOWNLINK, FIELDS, HOLDER, UPLINK, State, read
-from duderan.problem.links import NOBODY
+from duderan.joint.slots import tuning as slot_tuning
+from duderan.radio.links import NOBODY
 
 REBID, RETUNE, RELOCATE = range(3)
 MISSED, OBJECTIVE = range(2)
@@ -73,7 +74,7 @@ def anneal_bearers(
 def _warmth(cooling: Cooling, repeat: int, phase: float) -> float:
     if cooling.restarts:
         return tuning.MELTING_WARMTH if phase < tuning.MELTED_UNTIL else 0.0
-    span = cooling.span ** tuning.REPEATED_SPAN_POWERS[repeat % len(tuning.REPEATED_SPAN_POWERS)]
+    span = cooling.span ** slot_tuning.REPEATED_SPAN_POWERS[repeat % len(slot_tuning.REPEATED_SPAN_POWERS)]
     return float(cooling.warmth * span ** (1 - phase)) if phase < tuning.GENERAL_FROZEN_FROM else 0.0
 
 
@@ -92,7 +93,7 @@ def _take_turn(
         move = RETUNE
     unit_s = record.typical_s[bearer & DOWNLINK]
     if move == RELOCATE:
-        unit_s = max(unit_s, tuning.COMPUTE_WEIGHT * record.typical_s[_COMPUTE] * (not bearer & DOWNLINK))
+        unit_s = max(unit_s, slot_tuning.COMPUTE_WEIGHT * record.typical_s[_COMPUTE] * (not bearer & DOWNLINK))
         unit_s *= tuning.RELOCATE_TEMPERATURE
     else:
         unit_s *= tuning.REBID_TEMPERATURE if move == REBID else tuning.RETUNE_TEMPERATURE

@@ -7,7 +7,8 @@ import numpy as np
 from duderan.arrays import Floats
 from duderan.compiler.jit import kernel
 from duderan.compiler.lanes import WIDTH, LaneTable, new_table
-from duderan.joint import tuning
+from duderan.joint.construct.rules import Rules
+from duderan.joint.general import tuning
 from duderan.joint.general.offers import OFFER_FIELDS
 from duderan.joint.general.pairs import Hearing, find_pairs
 from duderan.joint.general.spectrum import attach
@@ -26,13 +27,12 @@ from duderan.joint.general.state import (
     pair_with,
     row_of,
 )
-from duderan.joint.rules import Rules
 from duderan.objective.compute import claims_and_work
-from duderan.objective.rate import FAST_CAP_ROUNDING, Air, has_hard_cap
 from duderan.objective.sharing import TASK, root_of
-from duderan.problem.links import NOBODY, Problem
 from duderan.problem.schedule import Schedule
-from duderan.problem.slots import Grants, grants_in
+from duderan.radio.links import NOBODY, Problem
+from duderan.radio.rate import FAST_CAP_ROUNDING, Air, has_hard_cap
+from duderan.radio.slots import Grants, grants_in
 
 
 def new_state(rules: Rules, schedule: Schedule, handover_cost_s: float, unit_s: float) -> State:

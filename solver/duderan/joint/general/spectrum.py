@@ -21,8 +21,8 @@ from duderan.joint.general.state import (
     row_of,
     snr_of,
 )
-from duderan.objective.rate import lanes_fine_nats
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
+from duderan.radio.rate import lanes_fine_nats
 
 
 @inline

@@ -13,9 +13,9 @@ from duderan.arrays import Record as Record
 from duderan.arrays import Records as Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, Lanes, LaneTable, Mask, first_set, load
-from duderan.objective.rate import Air
 from duderan.objective.sharing import Tasks
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
+from duderan.radio.rate import Air
 
 UPLINK, DOWNLINK = range(2)
 

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from duderan.annealing.draws import below, uniform
 from duderan.compiler.jit import inline
-from duderan.joint import tuning
-from duderan.joint.draws import below, uniform
+from duderan.joint.general import tuning
 from duderan.joint.general.state import DOWNLINK, State, pair_with
-from duderan.joint.proposals import proposal
-from duderan.problem.links import NOBODY
+from duderan.joint.slots.proposals import proposal
+from duderan.radio.links import NOBODY
 
 STAY = -2
 

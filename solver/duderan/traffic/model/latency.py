@@ -2,7 +2,7 @@
 
 from duderan.arrays import Record
 from duderan.compiler.jit import inline, inner
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.model.queues import Crowd, calm_of, stretch, variance_s2
 from duderan.traffic.model.radio import hear_uplinks, measure_link, note_activity
 from duderan.traffic.model.state import State, band_count, width_in

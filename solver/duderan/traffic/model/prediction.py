@@ -8,7 +8,8 @@ from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
 from duderan.compiler.lanes import LaneTable
 from duderan.objective.latency import Outcome, Queues
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
+from duderan.traffic.air import busy_rates_bps
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.latency import (
     compute_crowd,
@@ -23,7 +24,6 @@ from duderan.traffic.model.queues import cannot_keep_up, late_share
 from duderan.traffic.model.radio import duty
 from duderan.traffic.model.state import State, band_count, new_state, width_in
 from duderan.traffic.scene import CPU, DL, UL, Scene, heard_pairs
-from duderan.traffic.simulation.air import busy_rates_bps
 from duderan.units import NATS_PER_DB, watts_from_dbm
 
 _MOST_ROUNDS, _TOLERANCE = 40, 1e-3

@@ -9,7 +9,7 @@ from duderan.arrays import Record
 from duderan.compiler.fast_math import greater, lesser
 from duderan.compiler.jit import inline, inner
 from duderan.compiler.lanes import Lanes, fill, load, store, total
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.curves import decibels, kept_rate, nats_at, noise_lanes, shade_lanes, weight_lanes
 from duderan.traffic.model.state import State, band_count, width_in
 from duderan.traffic.scene import DL, UL, heard_pairs

@@ -11,7 +11,7 @@ import numpy as np
 from duderan.arrays import Bools, Floats, Ints, LinkTable, Record, Records
 from duderan.compiler.jit import inline, kernel
 from duderan.compiler.lanes import LaneTable, new_table
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.scene import DL, UL, Scene, pair_between
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from duderan.annealing.budget import STEPS_PER_ROUND
 from duderan.arrays import Bools, Ints, Records
 from duderan.compiler.lanes import WIDTH, new_table
-from duderan.joint.budget import STEPS_PER_ROUND
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.state import new_state
 from duderan.traffic.scene import DL, UL, Scene

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from duderan.arrays import Ints
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.scene import UL
 from duderan.traffic.starts import Starts

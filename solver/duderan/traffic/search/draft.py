@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duderan.annealing.draws import random_bits
 from duderan.arrays import Bools, Floats, Ints, Record, Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import LaneTable, fill, load, total
-from duderan.joint.draws import random_bits
 from duderan.objective.handovers import is_handover
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.curves import shade_lanes
 from duderan.traffic.model.latency import (
     compute_load,

@@ -1,7 +1,7 @@
 """The moves. Each edits the draft, and returns whether it made one that is worth pricing."""
 
 from duderan.compiler.jit import inline
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.model.latency import compute_load, compute_service_s
 from duderan.traffic.model.queues import growth
 from duderan.traffic.model.state import band_count

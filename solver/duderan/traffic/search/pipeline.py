@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duderan.annealing.budget import STEPS_PER_ROUND, Allowance, SearchOptions, spend
+from duderan.annealing.ranking import rank
 from duderan.arrays import Floats
-from duderan.joint.budget import STEPS_PER_ROUND, Allowance, SearchOptions, spend
-from duderan.joint.candidates import rank
 from duderan.model.solution import Stage, StopReason, Stopwatch
 from duderan.traffic.judge import Judge, Scored
 from duderan.traffic.layout import Layout
@@ -119,7 +119,7 @@ class _Annealing:
     def _cool(self, start: Layout, cooling: Cooling, share: float) -> LayoutAnnealer:
         part = self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)
         if len(start.server) > _MOST_DEVICES_FOR_TRIALS:
-            # A review of a large network is too dear to spend on one move, and its tables outgrow the processor's cache.
+            # A large network's review is too dear to spend on one move, and its tables outgrow the processor's cache.
             cooling = cooling._replace(trial_share=0.0, remembers_from=cooling.frozen_from, steps_per_visit=4)
         handover_cost_s, seed = self._options.handover_cost_s, self._options.seed + self.rounds
         annealer = LayoutAnnealer(self._starts, start, self._edges, handover_cost_s, self._miss_s, seed, cooling)

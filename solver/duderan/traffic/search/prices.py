@@ -6,7 +6,7 @@ prices of the review before, so the chain of causes is followed one step further
 
 from duderan.compiler.jit import inline, inner
 from duderan.compiler.lanes import Lanes, fill, load, store, total
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.curves import weight_lanes
 from duderan.traffic.model.latency import crowd_of, stretch_in, sum_bands, waiting
 from duderan.traffic.model.queues import Crowd

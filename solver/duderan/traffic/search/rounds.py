@@ -4,7 +4,7 @@ import math
 
 from duderan.arrays import Ints
 from duderan.compiler.jit import inline, kernel
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 from duderan.traffic.model.latency import measure_compute
 from duderan.traffic.scene import CPU, DL, UL
 from duderan.traffic.search.cooling import Cooling

@@ -6,9 +6,9 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.lanes import LaneTable
+from duderan.traffic.air import new_air
 from duderan.traffic.layout import Layout
 from duderan.traffic.scene import CPU, DL, UL, Scene, transport_s
-from duderan.traffic.simulation.air import new_air
 from duderan.traffic.simulation.events import Stage, pass_through
 
 # The moments of a task's way. It has passed a moment once its time is finite.

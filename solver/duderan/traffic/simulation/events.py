@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duderan.annealing.draws import random_bits
 from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.jit import inline, kernel
-from duderan.joint.draws import random_bits
-from duderan.problem.links import NOBODY
-from duderan.traffic.simulation.air import Air, toggle
+from duderan.radio.links import NOBODY
+from duderan.traffic.air import Air, toggle
 
 _LEAST_WORK = 1e-30
 

@@ -14,9 +14,9 @@ from duderan.model.evaluation import Latency, Load, list_loads
 from duderan.model.frozen import read_only
 from duderan.model.network import Network, check_network
 from duderan.model.ranges import RANGES, check_number, check_type
+from duderan.traffic.air import dense_gains
 from duderan.traffic.given import read_layout
 from duderan.traffic.scene import CPU, Scene, build_scene, likely_channel, without_error
-from duderan.traffic.simulation.air import dense_gains
 from duderan.traffic.simulation.backlog import ARRIVED, COMPUTED, COMPUTING, DONE, RETURNING, SENT, Backlog
 from duderan.traffic.simulation.events import Sources, draw_arrivals
 

@@ -2,9 +2,9 @@
 
 import math
 
+from duderan.annealing.draws import below, random_bits, uniform
 from duderan.compiler.jit import inline
-from duderan.joint import tuning
-from duderan.joint.draws import below, random_bits, uniform
+from duderan.joint.general import tuning
 from duderan.joint.general.bids import Bid, place_bid
 from duderan.joint.general.costs import transfer_s
 from duderan.joint.general.moves.turn import Turn

@@ -6,9 +6,9 @@ those who stay behind bid for what it leaves, so a station is judged with the sp
 
 import math
 
+from duderan.annealing.draws import random_bits, uniform
 from duderan.compiler.jit import inline, inner
-from duderan.joint import tuning
-from duderan.joint.draws import random_bits, uniform
+from duderan.joint.general import tuning
 from duderan.joint.general.bids import Bid, place_bid
 from duderan.joint.general.costs import draft_change_s, transfer_s
 from duderan.joint.general.journal import edit_bearer
@@ -19,7 +19,7 @@ from duderan.joint.general.pruning import is_hopeless
 from duderan.joint.general.spectrum import attach, detach, set_power
 from duderan.joint.general.state import DOWNLINK, State, pair_with
 from duderan.joint.general.trips import STAY, Trip, draw_member, draw_partner, draw_trip, is_allowed, station_of
-from duderan.problem.links import NOBODY
+from duderan.radio.links import NOBODY
 
 
 @inline

@@ -2,16 +2,17 @@
 
 import math
 
+from duderan.annealing.draws import random_bits, uniform
 from duderan.compiler.jit import inline, shared
 from duderan.compiler.lanes import fill, least, total, where
-from duderan.joint import tuning
-from duderan.joint.draws import random_bits, uniform
+from duderan.joint.general import tuning
 from duderan.joint.general.harm import added_cost, list_victims
 from duderan.joint.general.moves.turn import Turn
 from duderan.joint.general.spectrum import set_power, update_rates
 from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, read, row_of
-from duderan.objective.rate import lanes_fine_nats
-from duderan.problem.links import NOBODY
+from duderan.joint.slots import tuning as slot_tuning
+from duderan.radio.links import NOBODY
+from duderan.radio.rate import lanes_fine_nats
 
 _PROBE = 0.02  # the relative rise in power over which slopes are taken
 
@@ -20,7 +21,10 @@ _PROBE = 0.02  # the relative rise in power over which slopes are taken
 def draft(state: State, bearer: int, turn: Turn) -> bool:
     """Some steps are blind, since no slope shows where a deadline is about to be met or missed."""
     bits = random_bits(turn.counter)
-    is_tiny, step = len(state.devices) <= tuning.TINY_DEVICES, tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3
+    is_tiny, step = (
+        len(state.devices) <= slot_tuning.TINY_DEVICES,
+        slot_tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3,
+    )
     if uniform(bits, 0) >= (tuning.TINY_BLIND_STEP_SHARE if is_tiny else tuning.BLIND_STEP_SHARE):
         step = balancing_step(state, bearer) * tuning.STEP_SPREAD ** (uniform(bits, 1) - 0.4)
     elif is_tiny:
@@ -60,5 +64,5 @@ def balancing_step(state: State, bearer: int) -> float:
     gain_s = transfer["price"] * transfer["work"] * nats / held["nats"] ** 2
     loss_s = total(loss) * state.unit_s
     if not (gain_s > 0 and loss_s > 0):
-        return tuning.MOST_LOG_STEP if gain_s > 0 else -tuning.MOST_LOG_STEP
-    return min(max(math.log(gain_s / loss_s), -tuning.MOST_LOG_STEP), tuning.MOST_LOG_STEP)
+        return slot_tuning.MOST_LOG_STEP if gain_s > 0 else -slot_tuning.MOST_LOG_STEP
+    return min(max(math.log(gain_s / loss_s), -slot_tuning.MOST_LOG_STEP), slot_tuning.MOST_LOG_STEP)
