@@ -140,9 +140,9 @@ def test_warm_up_leaves_no_kernel_to_load():
 import importlib, inspect, pkgutil, duderan
 duderan.warm_up()
 for module in pkgutil.walk_packages(duderan.__path__, "duderan."):
-    for name, value in vars(importlib.import_module(module.name)).items():
-        if inspect.isfunction(value) and "compiled" in value.__code__.co_freevars:
-            print(name, inspect.getclosurevars(value).nonlocals["compiled"] is not None)
+    importlib.import_module(module.name)
+for kernel in duderan.compiler.jit.KERNELS:
+    print(kernel.__name__, inspect.getclosurevars(kernel).nonlocals["compiled"] is not None)
 """
     is_loaded = dict(map(str.split, subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()))
     assert "anneal" in is_loaded

@@ -19,9 +19,8 @@ from types import FunctionType
 from typing import Any, NamedTuple, Self
 
 import numba
-from llvmlite import binding
 from numba.core.caching import FunctionCache
-from numba.core.codegen import get_host_cpu_features
+from numba.core.registry import cpu_target
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from (duderan\.[\w.]+) import (.*)", re.MULTILINE)
@@ -80,7 +79,7 @@ def _disambiguator(module: str) -> str:
 @functools.cache
 def _target() -> str:
     """All that machine code depends on besides the source."""
-    parts = sys.version_info[:2], numba.__version__, binding.get_host_cpu_name(), get_host_cpu_features()
+    parts = sys.version_info[:2], numba.__version__, cpu_target.target_context.codegen().magic_tuple()
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 

@@ -49,3 +49,5 @@ else:
             return builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.DoubleType(), []).as_pointer()), [])
 
         return types.float64(clock), emit
+
+    _read_s.py_func = lambda clock: Clock(clock)()  # for a kernel that runs uncompiled

@@ -1,14 +1,15 @@
 """The ways in which a function is compiled."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import register_jitable
 
-from duderan.compiler.cache import Locator, RecoveringCache, cache_folder
+from duderan.compiler.cache import Locator, RecoveringCache, cache_folder, is_cached
 from duderan.compiler.linking import StepCompiler, ignore_literals
 from duderan.compiler.returning import EntryCompiler
 
@@ -20,42 +21,57 @@ _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contr
 _PRIVATE = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 KERNELS: list[Callable[..., object]] = []
+_PUT_OFF: ContextVar[set[Callable[..., object]] | None] = ContextVar("put_off", default=None)
+
+# Numba would add this host's features to a named processor, and the code would then run on no lesser one.
+# An empty name, as a Dockerfile leaves it, is no name.
+numba.config.CPU_NAME = numba.config.CPU_NAME or None
+if numba.config.CPU_NAME is not None and numba.config.CPU_FEATURES is None:
+    numba.config.CPU_FEATURES = ""
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An entry point: called from Python alone, and cached on disk with all that it calls.
 
     Every call must pass the types of the first, by position. Numba would otherwise work them out each time,
-    which for tuples of arrays takes longer than most kernels run. With `NUMBA_BOUNDSCHECK=1` they are checked.
+    which for tuples of arrays takes longer than most kernels run. They are checked under `NUMBA_BOUNDSCHECK=1`,
+    and under `NUMBA_DISABLE_JIT=1`, which runs every kernel uncompiled.
 
     It returns numbers, arrays and plain tuples. Making a named tuple would run Python code, which a Ctrl-C could break.
     """
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = numba.njit(function, nogil=True, pipeline_class=EntryCompiler, **_COMMON)
-    if cache_folder() is not None:
-        others = numba.config.CACHE_LOCATOR_CLASSES
-        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
-        try:
-            dispatcher._cache = RecoveringCache(function)
-        finally:
-            numba.config.CACHE_LOCATOR_CLASSES = others
+    is_disabled = numba.config.DISABLE_JIT
+    dispatcher = None if is_disabled else _dispatcher(function)
     compiled: Callable[..., Result] | None = None
-    first_outline: object = None
-    is_checked = bool(numba.config.BOUNDSCHECK)
 
     @functools.wraps(function)
     def call(*arguments: object) -> Result:
-        nonlocal compiled, first_outline
+        nonlocal compiled
         if compiled is None:
+            if dispatcher is None or _is_put_off(function):
+                # Imported here, so that an edit to it recompiles nothing.
+                from duderan.compiler.uncompiled import run_uncompiled
+
+                return cast("Result", run_uncompiled(function, arguments))
             compiled = dispatcher.compile(tuple(_as_writable(numba.typeof(argument)) for argument in arguments))
-            first_outline = _outline(arguments)
-        elif is_checked and (outline := _outline(arguments)) != first_outline:
-            raise TypeError(f"{function.__name__} was compiled for {first_outline}, but is given {outline}")
         return compiled(*arguments)
 
     KERNELS.append(call)
+    if is_disabled or numba.config.BOUNDSCHECK:
+        from duderan.compiler.argument_types import checked
+
+        return checked(call)
     return cast("Callable[Arguments, Result]", call)
+
+
+@contextlib.contextmanager
+def without_compiling() -> Iterator[set[Callable[..., object]]]:
+    """In this block, a kernel that is not on disk runs uncompiled. It yields those that have done so."""
+    put_off: set[Callable[..., object]] = set()
+    token = _PUT_OFF.set(put_off)
+    try:
+        yield put_off
+    finally:
+        _PUT_OFF.reset(token)
 
 
 def allocating(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -84,20 +100,40 @@ def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 def formula(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An `inline` function that Python can call too, on whole arrays, so that a formula is written once."""
     register_jitable(_nrt=False, forceinline=True, **_PRIVATE)(function)
-    return function
+    return _with_source(function)
 
 
 def _step(function: Callable[..., Any], **options: bool) -> Any:
-    return function if numba.config.DISABLE_JIT else ignore_literals(numba.njit(function, **options, **_PRIVATE))
+    if numba.config.DISABLE_JIT:
+        return _with_source(function)
+    return ignore_literals(numba.njit(function, **options, **_PRIVATE))
 
 
-def _outline(value: object) -> object:
-    """All of an argument's type that a kernel relies on. It is many times quicker to find than Numba's own."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.c_contiguous
-    if isinstance(value, tuple):
-        return tuple(map(_outline, value))
-    return np.dtype(type(value))
+def _with_source(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """An uncompiled kernel knows its steps by the attribute in which Numba keeps their source."""
+    vars(function)["py_func"] = function
+    return function
+
+
+def _dispatcher(function: Callable[..., object]) -> Any:
+    dispatcher = numba.njit(function, nogil=True, pipeline_class=EntryCompiler, **_COMMON)
+    if cache_folder() is not None:
+        others = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
+        try:
+            dispatcher._cache = RecoveringCache(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = others
+    return dispatcher
+
+
+def _is_put_off(function: Callable[..., object]) -> bool:
+    put_off = _PUT_OFF.get()
+    if put_off is None:
+        return False
+    if function not in put_off and not is_cached(function):
+        put_off.add(function)
+    return function in put_off
 
 
 def _as_writable(kind: Any) -> Any:

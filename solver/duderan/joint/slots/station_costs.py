@@ -65,8 +65,12 @@ def station_change_s(costs: StationCosts, station: Ints, change: StationChange, 
         change_s += _one_change_s(costs, change.partner, partner_source, partner_target, backhaul_cap_s)
         crossed = costs.claim[change.partner] * costs.work[change.device]
         crossed += costs.claim[change.device] * costs.work[change.partner]
-        change_s += overlap_s(crossed, (target == partner_target) - (target == partner_source), costs.cpu_hz[target])
-        change_s += overlap_s(crossed, (source == partner_source) - (source == partner_target), costs.cpu_hz[source])
+        change_s += overlap_s(
+            crossed, int(target == partner_target) - int(target == partner_source), costs.cpu_hz[target]
+        )
+        change_s += overlap_s(
+            crossed, int(source == partner_source) - int(source == partner_target), costs.cpu_hz[source]
+        )
     return change_s
 
 
@@ -92,4 +96,4 @@ def _one_change_s(costs: StationCosts, device: int, source: int, target: int, ba
     relay_s, opposite = min(costs.relay_s[device], backhaul_cap_s), costs.opposite_station[device]
     change_s += backhaul_s(relay_s, target, opposite) - backhaul_s(relay_s, source, opposite)
     held = costs.held_station[device]
-    return float(change_s + costs.handover_cost_s * (is_handover(held, target) - is_handover(held, source)))
+    return float(change_s + costs.handover_cost_s * (int(is_handover(held, target)) - int(is_handover(held, source))))
