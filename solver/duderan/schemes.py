@@ -17,7 +17,7 @@ from duderan.errors import InvalidInputError
 from duderan.joint.construct.rules import is_general
 from duderan.joint.construct.start import Opening
 from duderan.joint.pipeline import search
-from duderan.loading.parts import load_kernels, load_traffic
+from duderan.loading.warm import load_for
 from duderan.model.allocation import DIRECTIONS
 from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network, check_network
@@ -72,12 +72,7 @@ def solve(
     end_ms = options.end_ms(scheme, checking.elapsed_ms())
     shares_bands = network.control != "grants" and scheme in (Scheme.JOINT, Scheme.STRONGEST)
     general = scheme is Scheme.JOINT and not shares_bands and is_general(network, coupled=options.coupled)
-    if needs_queues(network):
-        load_traffic(network.reports is not None, shares_bands and scheme is Scheme.JOINT)
-    if not shares_bands:
-        load_kernels(scheme, network.reports is not None, general)
-    if scheme is Scheme.JOINT and not shares_bands and needs_queues(network):
-        load_kernels(Scheme.STRONGEST, network.reports is not None, False)
+    load_for(network, scheme, coupled=options.coupled)
     watch = Stopwatch()
     if shares_bands:
         decided = _share_bands(network, scheme, options, end_ms, watch)

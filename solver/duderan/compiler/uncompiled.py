@@ -1,8 +1,8 @@
 """Running a kernel as Python, with the arithmetic of its compiled code.
 
 Python raises at a division by zero or the logarithm of 0, where compiled code goes on with infinity. So a kernel and
-its steps run as copies in which every float is NumPy's, and every name stands for a form that behaves as compiled.
-The copies keep their files and lines, so that debuggers and coverage see them.
+its steps run as copies in which floats and constants are NumPy's, and each name stands for a form that behaves as
+compiled. The copies keep their files and lines, so that debuggers and coverage see them.
 """
 
 import builtins
@@ -65,12 +65,17 @@ def _form(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_form, value))
     if isinstance(value, CodeType):
-        return value.replace(co_consts=_form(value.co_consts))
+        return value.replace(co_consts=tuple(map(_constant, value.co_consts)))
     if isinstance(value, ModuleType):
         return _Module(value)
     if hasattr(value, "py_func"):
         return _copy(value.py_func)
     return _FORMS.get(id(value), value)
+
+
+def _constant(value: Any) -> Any:
+    """A whole number has 64 bits, so it wraps around, and it widens a narrower number that it meets."""
+    return np.int64(value) if type(value) is int and value.bit_length() < 64 else _form(value)
 
 
 @functools.cache
@@ -87,7 +92,7 @@ class _Globals(dict[str, Any]):
         self._originals = originals
 
     def __missing__(self, name: str) -> Any:
-        self[name] = _form(self._originals[name] if name in self._originals else getattr(builtins, name))
+        self[name] = _constant(self._originals[name] if name in self._originals else getattr(builtins, name))
         return self[name]
 
 
@@ -96,7 +101,7 @@ class _Module:
         self._module = module
 
     def __getattr__(self, name: str) -> Any:
-        setattr(self, name, form := _form(getattr(self._module, name)))
+        setattr(self, name, form := _constant(getattr(self._module, name)))
         return form
 
 

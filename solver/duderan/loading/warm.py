@@ -6,9 +6,12 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numba
+
 from duderan.compiler.cache import cache_folder, is_cached
 from duderan.compiler.jit import KERNELS
 from duderan.cores import available_cores
+from duderan.joint.construct.rules import is_general
 from duderan.joint.general.rounds import anneal_bearers
 from duderan.joint.slots.rounds import anneal
 from duderan.loading.parts import (
@@ -20,8 +23,10 @@ from duderan.loading.parts import (
     load_traffic,
     load_traffic_search,
 )
+from duderan.model.network import Network
 from duderan.model.solution import Scheme
 from duderan.power.allocate import optimise_powers
+from duderan.traffic.judge import needs_queues
 from duderan.traffic.simulation.events import pass_through
 
 # Parts that need none of the paper's stages, and the kernel that each compiles last.
@@ -68,12 +73,42 @@ def warm_up_paper() -> None:
             load_kernels(scheme, for_reports, False)
 
 
+def compile_for(network: Network, scheme: Scheme, *, coupled: bool) -> None:
+    """As `load_for`, but the searches of grants that it needs are compiled on another core."""
+    searches_grants = scheme is Scheme.JOINT and network.control == "grants"
+    with contextlib.ExitStack() as stack:
+        if searches_grants:
+            for part in (load_search, *[load_general_search] * is_general(network, coupled=coupled)):
+                stack.enter_context(_beside(part, _is_missing(SEARCHES[part])))
+            load_for(network, Scheme.SPA_SM_OPA, coupled=coupled)
+    load_for(network, scheme, coupled=coupled)
+
+
+def load_for(network: Network, scheme: Scheme, *, coupled: bool) -> None:
+    """The kernels of one solve, so that no budget or timing includes them."""
+    for_reports, is_joint = network.reports is not None, scheme is Scheme.JOINT
+    shares_bands = network.control != "grants" and scheme in (Scheme.JOINT, Scheme.STRONGEST)
+    if needs_queues(network):
+        load_traffic(for_reports, shares_bands and is_joint)
+    if not shares_bands:
+        load_kernels(scheme, for_reports, is_joint and is_general(network, coupled=coupled))
+        if is_joint and needs_queues(network):
+            load_kernels(Scheme.STRONGEST, for_reports, False)
+
+
 def is_search_missing() -> bool:
     return any(map(_is_missing, SEARCHES.values()))
 
 
+def is_disabled() -> bool:
+    """Whether `NUMBA_DISABLE_JIT` has every kernel run uncompiled."""
+    return bool(numba.config.DISABLE_JIT)
+
+
 def compiled_kernels() -> tuple[int, int]:
-    """How many are on disk, of how many."""
+    """How many are on disk, of how many that are to be compiled."""
+    if is_disabled():
+        return 0, 0
     ours = [function for function in KERNELS if function.__module__.startswith("duderan.")]
     return sum(map(is_cached, ours)), len(ours)
 
@@ -86,7 +121,7 @@ def command_for(part: Callable[[], None]) -> list[str]:
 def _is_missing(kernel: Callable[..., object]) -> bool:
     """From a disk cache that another process could put it in."""
     can_start_python = bool(sys.executable) and not hasattr(sys, "frozen")
-    return can_start_python and cache_folder() is not None and not is_cached(kernel)
+    return can_start_python and not is_disabled() and cache_folder() is not None and not is_cached(kernel)
 
 
 @contextlib.contextmanager

@@ -8,10 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from duderan import PowerMethod, Rule, Scheme
-from duderan.joint.construct.rules import is_general
-from duderan.loading.parts import load_kernels, load_traffic
-from duderan.loading.warm import is_search_missing, warm_up
-from duderan.traffic.judge import needs_queues
+from duderan.loading.first_answer import can_skip_compiling, skipping_compilation
+from duderan.loading.warm import compile_for
 from duderan_service.jobs import Evaluate, Job, perform, refuse_for
 from duderan_service.wire.decision import Assignment, Decision, Evaluation, InputWarning, Local, Slot, Unserved
 from duderan_service.wire.explain import validate
@@ -123,16 +121,14 @@ def _decide(body: bytes, options: DecisionOptions, url: str | None, api_key: str
         with Client(url, api_key=api_key) as client:
             return client.decide(body, **vars(options))
     network, _ = read_snapshot(body)  # a bad file is refused before any wait
-    is_joint = options.scheme is Scheme.JOINT
+    if can_skip_compiling(network, options.scheme, options.period_ms):
+        with skipping_compilation() as uncompiled:
+            answer = perform(Job(options, body), {})
+        if uncompiled:
+            warn("note: this ran uncompiled, so its times are long; `duderan compile` makes later solves quick")
+        return Decision.model_validate_json(answer)
     with explaining_compilation():
-        if is_joint and is_search_missing():
-            warm_up()  # on two cores
-        shares_bands = network.control != "grants" and options.scheme in (Scheme.JOINT, Scheme.STRONGEST)
-        if needs_queues(network):
-            load_traffic(network.reports is not None, shares_bands and is_joint)
-        if not shares_bands:
-            general = is_joint and is_general(network, coupled=options.coupled)
-            load_kernels(options.scheme, network.reports is not None, general)
+        compile_for(network, options.scheme, coupled=options.coupled)
     return Decision.model_validate_json(perform(Job(options, body), {}))
 
 

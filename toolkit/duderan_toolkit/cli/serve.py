@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from typer import Option
 
 import duderan
+from duderan.loading.warm import is_disabled
 from duderan_service.settings import Settings
 from duderan_toolkit.cli.terminal import explaining_compilation, say
 
@@ -47,6 +48,8 @@ def serve(
 
 def compile_kernels() -> None:
     """Compile the kernels now, so that later commands start at once."""
+    if is_disabled():
+        raise duderan.InvalidInputError("NUMBA_DISABLE_JIT", "must not be set, since nothing is compiled while it is")
     with explaining_compilation():
         duderan.warm_up()
     say("The kernels are compiled.")
