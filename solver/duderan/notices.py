@@ -21,9 +21,7 @@ def find_notices(
 ) -> tuple[Notice, ...]:
     scheme = solution.scheme
     ignored = [] if scheme is Scheme.JOINT else [*_options_of_joint(network, solution, options), *_fields(network)]
-    obeyed = {"max_subchannels"} if network.control == "cells" else set()
-    if scheme is Scheme.STRONGEST:  # it stands for no choice at all, so nobody expects it to heed the tasks
-        obeyed = {"max_subchannels", "deadline_s", "weight", "local_cpu_hz"}
+    obeyed = {"max_subchannels"} if scheme is Scheme.STRONGEST or network.control == "cells" else set()
     if network.control != "grants":
         obeyed |= {"locked", "coupled"} if scheme is Scheme.STRONGEST else {"locked"}
     ignored = [(name, what) for name, what in ignored if name not in obeyed]

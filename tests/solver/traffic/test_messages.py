@@ -161,7 +161,7 @@ def test_an_overload_is_a_notice_that_names_the_bottleneck(options, resource, ca
             ["overruled coupled"],
         ),
         ("strongest", {}, {"coupled": True}, []),
-        ("strongest", {"tasks": {"weight": [1, 2]}}, {}, []),
+        ("strongest", {"tasks": {"weight": [1, 2]}}, {}, ["ignored weight"]),
         ("strongest", {"current": at([1, 0])}, {"handover_cost_s": 1}, ["ignored handover_cost_s"]),
         ("strongest", {"station_options": {"cpu_hz": 0}}, {}, ["no_server cpu_hz"]),
         ("strongest", {"station_options": {"cpu_hz": 0}, "servers": Servers([1e9])}, {}, []),
