@@ -70,13 +70,8 @@ class _Annealing:
     def __init__(
         self, starts: Starts, options: SearchOptions, miss_s: float, allowance: Allowance, watch: Stopwatch
     ) -> None:
-        self._starts, self._options, self._miss_s, self._allowance, self._watch = (
-            starts,
-            options,
-            miss_s,
-            allowance,
-            watch,
-        )
+        self._starts, self._options, self._miss_s = starts, options, miss_s
+        self._allowance, self._watch = allowance, watch
         self._edges, self.rounds = search_edges(starts), 0
 
     def run(self, start: Scored, *, is_running: bool) -> Layout:
@@ -111,10 +106,8 @@ class _Annealing:
         if devices > _MOST_DEVICES_FOR_TRIALS:
             return 1
         rounds = min(self._allowance.rounds, (self._allowance.end_ms - self._watch.elapsed_ms()) * _ROUNDS_PER_MS)
-        per_trial = (_ROUNDS_PER_DEVICE_AND_TRIAL if len(self._edges) > 2 else _ROUNDS_WITHOUT_BANDS) * max(
-            devices, _FEW_DEVICES
-        )
-        return max(int(rounds / per_trial), 1)
+        per_device = _ROUNDS_PER_DEVICE_AND_TRIAL if len(self._edges) > 2 else _ROUNDS_WITHOUT_BANDS
+        return max(int(rounds / (per_device * max(devices, _FEW_DEVICES))), 1)
 
     def _cool(self, start: Layout, cooling: Cooling, share: float) -> LayoutAnnealer:
         part = self._allowance._replace(rounds=self._allowance.rounds - self.rounds).share(share, self._watch)
