@@ -15,7 +15,9 @@ ENV PATH=/opt/duderan/bin:$PATH \
 RUN useradd --uid 10001 --no-create-home duderan && install -d -o duderan /var/cache/duderan
 USER 10001
 WORKDIR /tmp
-# Kernels are built for this processor. On another kind, the first start compiles them again.
+# Without a name, such as x86-64-v3, kernels are built for this processor, and another kind compiles them again.
+ARG NUMBA_CPU_NAME=
+ENV NUMBA_CPU_NAME=$NUMBA_CPU_NAME
 RUN duderan compile
 EXPOSE 8000
 HEALTHCHECK --interval=10s --start-period=180s CMD ["python", "-m", "duderan_service.health_check"]

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test kernels lint openapi clean
+.PHONY: serve test kernels coverage lint openapi clean
 
 serve: $(VENV)/.installed
 	$(BIN)/duderan serve $(ARGS)
@@ -16,6 +16,11 @@ test: $(VENV)/.installed
 kernels: $(VENV)/.installed
 	$(BIN)/duderan compile
 
+# Coverage sees a kernel only when it runs uncompiled, which is too slow for all the tests. pyproject.toml has the floor.
+coverage: $(VENV)/.installed-dev
+	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q $(addprefix tests/solver/test_,short_solves.py inputs.py rsrp.py)
+	$(BIN)/coverage report
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +31,7 @@ openapi: $(VENV)/.installed
 	$(BIN)/python -m duderan_service.openapi > openapi/openapi.json
 
 clean:
-	rm -rf $(VENV) dist out .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) dist out .coverage .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Duderan needs Python 3.11 or later: set PYTHON")'

@@ -1,14 +1,16 @@
-"""The wait after an install, on one core and on two, and what the pass for unsigned indices earns."""
+"""The waits after an install, on one core and on two, and what the pass for unsigned indices earns."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from subprocess import PIPE
 
 import numpy as np
 
+MINIMAL = Path(__file__).parents[1] / "examples" / "minimal.json"
 TURNS = 200
 # For each line of input, it prints the times of the same few solves.
 SOLVER = """
@@ -38,12 +40,12 @@ def start(cache, cores, *arguments):
     )
 
 
-def compile_s(cache, cores):
+def command_s(cache, cores, *arguments):
     started_s = time.perf_counter()
-    compiler = start(cache, cores, "-m", "duderan_toolkit", "compile")
-    compiler.communicate()
-    if compiler.returncode:
-        sys.exit("Compiling failed")
+    command = start(cache, cores, "-m", "duderan_toolkit", *arguments)
+    command.communicate()
+    if command.returncode:
+        sys.exit(f"duderan {arguments[0]} failed")
     return time.perf_counter() - started_s
 
 
@@ -55,7 +57,8 @@ def solve_times_ms(solver):
 if __name__ == "__main__":
     cores = sorted(os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as folder:
-        one_s, two_s = (compile_s(f"{folder}/{count}", cores[:count]) for count in (1, 2))
+        print(f"The first answer: {command_s(f'{folder}/first', cores[:2], 'solve', MINIMAL):.1f} s")
+        one_s, two_s = (command_s(f"{folder}/{count}", cores[:count], "compile") for count in (1, 2))
         print(f"Compiling: {one_s:.1f} s on one core, and {two_s:.1f} s on two: {two_s / one_s:.2f} x")
         # They take short turns on one core, so that a noisy neighbour slows both alike.
         with (
