@@ -7,6 +7,7 @@ import pytest
 
 import duderan
 from duderan import Scheme
+from duderan.scenarios.measurement import realistic_report
 from tests.solver.traffic.test_properties import assert_sound, running
 from tests.traffic_model import awkward_traffic
 from tests.whole_model import WholeModel, mixed_network
@@ -50,7 +51,8 @@ def test_both_methods_find_the_same_powers_on_a_crowded_subchannel():
     network = duderan.Scenario(devices=8, small_cells=9, radio=duderan.Radio(subchannels=1)).generate()
     newton, paper = (duderan.solve(network, power_method=method) for method in ("newton", "paper"))
     assert newton.objective_s == pytest.approx(paper.objective_s, rel=1e-2)
-    assert_as_the_oracle_scores_it(network, duderan.solve(network, "joint", max_steps=500))
+    report = realistic_report(network, 0, 3)  # its powers are found by conjugate gradients
+    assert duderan.solve(report).objective_s < duderan.solve(report, "spa-sm-fpc").objective_s
 
 
 @pytest.mark.parametrize("seed", range(12))

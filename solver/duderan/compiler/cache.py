@@ -138,7 +138,7 @@ def _sources() -> dict[str, _Source]:
 
     def imports(text: bytes) -> Iterator[str]:
         for module, names in _IMPORT.findall(text.decode()):
-            yield from (module, *(f"{module}.{name}" for name in names.split(", ")))
+            yield from (module, *(f"{module}.{name.split()[0]}" for name in names.split(", ")))
 
     return {
         module: _Source(hashlib.sha256(text).digest(), frozenset(texts.keys() & imports(text)))
