@@ -7,11 +7,12 @@ from matplotlib import colormaps
 
 from duderan.scenarios.measurement import over_fading
 from duderan_service.server import serving_in_background
-from duderan_toolkit import Client, charts
+from duderan_toolkit import Client
 from duderan_toolkit.emulator import loop, world
 from duderan_toolkit.emulator.config import layered, read_toml
 from duderan_toolkit.emulator.holdings import as_allocation
 from duderan_toolkit.emulator.scoring import realise
+from duderan_toolkit.output import charts
 
 ROOT, SEEDS = Path(__file__).parents[1], range(5)
 SETTINGS = read_toml(ROOT / "examples/deadlines.toml")

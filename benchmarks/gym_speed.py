@@ -12,7 +12,7 @@ from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.emulator.reports import Reporter
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.emulator.world import trace
-from duderan_toolkit.own_scheme import COMPARED
+from duderan_toolkit.plugins.own_scheme import COMPARED
 
 EPISODES, STEPS, ROUNDS = 10, 100, 7
 ENVIRONMENT = "duderan_toolkit.gym:Duderan-v0"

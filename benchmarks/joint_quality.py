@@ -7,8 +7,8 @@ import numpy as np
 
 import duderan
 from duderan import Scenario, Scheme
-from duderan_toolkit import charts
-from duderan_toolkit.own_scheme import COMPARED
+from duderan_toolkit.output import charts
+from duderan_toolkit.plugins.own_scheme import COMPARED
 
 CITY = Scenario(macros=10, small_cells=100, devices=500, strongest_links=9, fading=False)
 # Networks, budgets in ms, and the budget of each of the two long runs.

@@ -10,7 +10,7 @@ import duderan
 from duderan_toolkit.emulator.scoring import realise
 from duderan_toolkit.ns3.phy import play
 from duderan_toolkit.ns3.settings import LTE_SETTING, RESOURCE_BLOCK_HZ
-from duderan_toolkit.own_scheme import COMPARED
+from duderan_toolkit.plugins.own_scheme import COMPARED
 
 SINRS_DB = np.arange(0, 30, 0.125)
 SEEDS, SMALL_CELLS, STEPS = range(100, 112), (5, 10, 20), 100_000

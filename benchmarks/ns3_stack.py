@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from duderan_service.server import serving_in_background
-from duderan_toolkit import Client, charts
+from duderan_toolkit import Client
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.ns3.rivals import RIVALS
+from duderan_toolkit.output import charts
 
 # Steps of search in place of a budget, so that the figures repeat on a busy machine.
 SETTINGS = {"ran": "ns3", "steps": 4, "max_steps": 200_000, "deadline_ms": 60_000}

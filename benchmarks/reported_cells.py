@@ -6,10 +6,11 @@ import numpy as np
 
 from duderan import Scheme
 from duderan_service.server import serving_in_background
-from duderan_toolkit import Client, charts
+from duderan_toolkit import Client
 from duderan_toolkit.emulator import loop, world
 from duderan_toolkit.emulator.config import Config
-from duderan_toolkit.own_scheme import COMPARED
+from duderan_toolkit.output import charts
+from duderan_toolkit.plugins.own_scheme import COMPARED
 
 SEEDS, STEPS, CELLS = range(5), 20, (2, 3, 4, 6, 8, 11)
 PANELS = {"With reports": True, "Without: the report is taken for the truth": False}

@@ -48,7 +48,7 @@ def background():
 @pytest.fixture
 def no_figures(monkeypatch):
     """For a study in this process, whose figures would take longer than its drops."""
-    monkeypatch.setattr("duderan_toolkit.study.outputs.draw_figures", lambda *_: 0)
+    monkeypatch.setattr("duderan_toolkit.experiments.study.outputs.draw_figures", lambda *_: 0)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 import duderan
 from duderan_toolkit import load, save
-from duderan_toolkit.drops import Sites
+from duderan_toolkit.experiments.drops import Sites
 from tests.processes import EXAMPLES, in_process, study_rows
 from tests.snapshots import numbered
 from tests.whole_model import with_devices

@@ -12,10 +12,10 @@ import duderan
 from duderan_toolkit import Client
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
+from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.ns3 import build
 from duderan_toolkit.ns3.rivals import RIVALS, CellPlan
 from duderan_toolkit.ns3.settings import STACK_RADIO, STACK_SETTING
-from duderan_toolkit.ns3.stack import Ns3Ran, Run
 from tests.processes import free_port, in_process, interrupted, needs, slow
 
 pytestmark = needs(build.is_installed(), "duderan install-ns3")

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan_toolkit import Client, charts, load, plot, save
-from duderan_toolkit.plots.run import plot_run
-from duderan_toolkit.tables import as_text
+from duderan_toolkit import Client, load, plot, save
+from duderan_toolkit.output import charts
+from duderan_toolkit.output.plots.run import plot_run
+from duderan_toolkit.output.tables import as_text
 from tests.oracle import network_from_loss
 from tests.processes import EXAMPLES, ROOT, in_process
 from tests.whole_model import mixed_network, with_devices

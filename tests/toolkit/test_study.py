@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from duderan import Scenario, solve
-from duderan_toolkit.study.design import AXES, Design, run_drop
-from duderan_toolkit.study.statistics import estimate_all
+from duderan_toolkit.experiments.study.design import AXES, Design, run_drop
+from duderan_toolkit.experiments.study.statistics import estimate_all
 from tests.processes import COMMAND, ROOT, duderan, in_process, slow, study_rows, wait_for
 
 SMALL = "study", "--drops=30", "--values=3,6", "--devices=20", "--joint-steps=50000"

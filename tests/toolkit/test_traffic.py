@@ -11,10 +11,10 @@ import pytest
 import duderan
 from duderan_service.wire.reader import network_of
 from duderan_toolkit import load, plot, save
-from duderan_toolkit.drops import Sites
 from duderan_toolkit.emulator.attached import Attached
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.enforcement import enforce
+from duderan_toolkit.experiments.drops import Sites
 from duderan_toolkit.gym.environment import OffloadingEnv
 from tests.processes import EXAMPLES, in_process, study_rows
 

@@ -9,7 +9,7 @@ from duderan_toolkit.client import AsyncClient, Client, UnreachableError
 from duderan_toolkit.emulator.ran import Delivery, Ran
 from duderan_toolkit.emulator.recording import RecordedStep, load_recording
 from duderan_toolkit.files import load, save
-from duderan_toolkit.plots import plot
+from duderan_toolkit.output.plots import plot
 
 __all__ = [
     "AsyncClient",

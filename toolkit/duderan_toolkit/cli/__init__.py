@@ -12,7 +12,7 @@ import duderan
 from duderan_service.problems import ProblemError
 from duderan_toolkit.cli import dataset, decide, emulate, loadtest, scenario, serve, sites, study
 from duderan_toolkit.cli.terminal import STANDARD_OUTPUT, say, warn
-from duderan_toolkit.own_scheme import SchemeError
+from duderan_toolkit.plugins.own_scheme import SchemeError
 from duderan_toolkit.writing import WriteError
 
 _BAD_INPUT, _FAILED = 2, 1

@@ -12,8 +12,8 @@ from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs
 from duderan_toolkit.cli.scenario import TABLE_III, scenario_from, sites_in
 from duderan_toolkit.cli.terminal import explaining_compilation, progress, say, warn
-from duderan_toolkit.dataset import Recipe, check_name, storing
-from duderan_toolkit.drops import check_drawable
+from duderan_toolkit.experiments.dataset import Recipe, check_name, storing
+from duderan_toolkit.experiments.drops import check_drawable
 from duderan_toolkit.writing import holding_ctrl_c
 
 
@@ -42,7 +42,7 @@ def dataset(
     coupled: flags.Coupled = False,
 ) -> None:
     """Write random networks with joint's decisions and objectives, as arrays to train on."""
-    from duderan_toolkit.parallel.runner import run_drops
+    from duderan_toolkit.experiments.parallel.runner import run_drops
 
     check_name(out)
     check_outputs({"--out": out}, {"--snapshot": snapshot})

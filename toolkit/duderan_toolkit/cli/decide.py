@@ -33,9 +33,9 @@ from duderan_toolkit.cli.terminal import (
 from duderan_toolkit.client import Client
 from duderan_toolkit.decisions import charges_in, own_decision, violations_in
 from duderan_toolkit.files import naming, read_with_warnings
-from duderan_toolkit.own_scheme import OwnScheme, is_own
-from duderan_toolkit.plots import plot as draw
-from duderan_toolkit.tables import DEVICE_COLUMNS, csv_text, device_rows, sharers_in
+from duderan_toolkit.output.plots import plot as draw
+from duderan_toolkit.output.tables import DEVICE_COLUMNS, csv_text, device_rows, sharers_in
+from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
 
 _MOST_RUNS = 3
 _File = Annotated[Path, Argument(allow_dash=True, help="A snapshot, which may be gzipped; - is standard input.")]

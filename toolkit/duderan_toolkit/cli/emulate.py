@@ -30,8 +30,8 @@ from duderan_toolkit.client import DEFAULT_URL, Client
 from duderan_toolkit.emulator.config import BUILTIN, SCHEMES, Config, layered, read_toml
 from duderan_toolkit.files import naming
 from duderan_toolkit.ns3 import build
-from duderan_toolkit.own_scheme import OwnScheme, is_own
-from duderan_toolkit.tables import STEP_COLUMNS, csv_text, step_rows
+from duderan_toolkit.output.tables import STEP_COLUMNS, csv_text, step_rows
+from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
 
 if TYPE_CHECKING:
     from duderan_toolkit.emulator.frame import Frame
@@ -200,7 +200,7 @@ def emulate(
     else:
         _print_summaries(summaries, len(records), config)
     if plot is not None:
-        from duderan_toolkit.plots.run import plot_run
+        from duderan_toolkit.output.plots.run import plot_run
 
         plot_run(records, config.period_s, plot)
     if is_interrupted:

@@ -24,7 +24,7 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Mapping[str, Path 
         _check_writable(flag, path)
         taken[flag] = path
     if (plot := outputs.get("--plot")) is not None:
-        from duderan_toolkit import charts
+        from duderan_toolkit.output import charts
 
         charts.check_format("--plot", plot)
 

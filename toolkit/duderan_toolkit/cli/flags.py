@@ -8,7 +8,7 @@ from typer import Option
 
 from duderan import InvalidInputError, Scheme
 from duderan_toolkit.cli.terminal import warn
-from duderan_toolkit.own_scheme import scheme_name
+from duderan_toolkit.plugins.own_scheme import scheme_name
 
 ANY_SCHEME = f"One of {', '.join(Scheme)}, or your own as module:function."
 

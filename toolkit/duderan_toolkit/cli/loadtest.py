@@ -15,8 +15,8 @@ from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs, read_file
 from duderan_toolkit.cli.terminal import INTERRUPTED, figure, print_json, print_table, progress, say, warn
 from duderan_toolkit.client import DEFAULT_URL
-from duderan_toolkit.drops import check_drawable
 from duderan_toolkit.encoding import encode_snapshot
+from duderan_toolkit.experiments.drops import check_drawable
 
 if TYPE_CHECKING:
     from duderan_toolkit.loadtest.report import Report

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from duderan_service.wire.decision import Decision
 from duderan_toolkit.cli.terminal import figure, print_table, say
-from duderan_toolkit.tables import RESOURCE_WORDS, bottleneck_of
+from duderan_toolkit.output.tables import RESOURCE_WORDS, bottleneck_of
 
 
 def percent(share: float | None) -> str:

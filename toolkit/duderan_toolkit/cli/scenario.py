@@ -13,7 +13,7 @@ from duderan_service.wire.writer import Form, snapshot_document
 from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import read_file
 from duderan_toolkit.cli.terminal import print_json, print_warnings
-from duderan_toolkit.drops import Sites, check_drawable
+from duderan_toolkit.experiments.drops import Sites, check_drawable
 from duderan_toolkit.files import naming, read_with_warnings, write_document
 
 Settings = TypeVar("Settings", Scenario, Radio, Matching)

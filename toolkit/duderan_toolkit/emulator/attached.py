@@ -16,12 +16,12 @@ from duderan_toolkit.emulator.holdings import as_allocation, decided
 from duderan_toolkit.emulator.loop import Answer, Outcome, Step, ask, charged_by, outcome_of, step_of
 from duderan_toolkit.emulator.playable import check_playable
 from duderan_toolkit.emulator.ran import Ran, checked
+from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.emulator.scoring import charged, delivered
 from duderan_toolkit.emulator.whole_run import WholeRun
 from duderan_toolkit.emulator.world import starting_point, with_settings
 from duderan_toolkit.ns3.rivals import RIVALS
-from duderan_toolkit.ns3.stack import Ns3Ran, Run
-from duderan_toolkit.plugins import imported
+from duderan_toolkit.plugins.importing import imported
 
 _NOT_ASKED = Answer("decided", None, 0.0)
 

@@ -17,8 +17,8 @@ from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
 from duderan_toolkit.ns3.rivals import RIVALS, STOCK
 from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO, STACK_SETTING
-from duderan_toolkit.own_scheme import BUILT_IN, scheme_name
-from duderan_toolkit.plugins import is_import_name
+from duderan_toolkit.plugins.importing import is_import_name
+from duderan_toolkit.plugins.own_scheme import BUILT_IN, scheme_name
 
 _Step = Annotated[int, Within(Range(0, 1e9))]
 _Seconds = Annotated[float, Within(Range(1e-4, 1e9))]

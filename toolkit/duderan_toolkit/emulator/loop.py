@@ -27,7 +27,7 @@ from duderan_toolkit.emulator.scoring import Realised, charged, realise
 from duderan_toolkit.emulator.world import with_settings
 from duderan_toolkit.encoding import encode_snapshot
 from duderan_toolkit.enforcement import ranked_last
-from duderan_toolkit.own_scheme import OwnScheme, is_own
+from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
 
 Status = Literal["decided", "late", "down"]
 

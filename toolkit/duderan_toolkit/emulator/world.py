@@ -16,12 +16,12 @@ from duderan.model.columns import properties
 from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.reader import Names
-from duderan_toolkit.drops import only
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.frame import Frame
 from duderan_toolkit.emulator.playable import check_playable
 from duderan_toolkit.emulator.propagation import Amplitudes, Shadowing, faded_further, fading_correlation, rayleigh
 from duderan_toolkit.files import read_with_warnings
+from duderan_toolkit.subsets import only
 
 _TURNING_RADIANS_PER_ROOT_S = 0.3
 

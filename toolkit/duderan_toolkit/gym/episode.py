@@ -12,13 +12,13 @@ from duderan.model.allocation import GONE_STATION, NO_STATION
 from duderan.model.parameters import Fading
 from duderan.objective.handovers import is_handover
 from duderan.scenarios.measurement import without_positions
-from duderan_toolkit.drops import only, only_among
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.reports import blurred_db, declaration, error_stream, reported_cells
 from duderan_toolkit.emulator.world import World, with_settings
 from duderan_toolkit.enforcement import charges_s
 from duderan_toolkit.gym.actions import Choices
 from duderan_toolkit.gym.truth import Truth
+from duderan_toolkit.subsets import only, only_among
 
 
 class Score(NamedTuple):

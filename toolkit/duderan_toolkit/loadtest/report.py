@@ -58,7 +58,7 @@ def summarise(measurements: Measurements, deadline_ms: float) -> Report:
 
 
 def plot(measurements: Measurements, deadline_ms: float, path: Path) -> None:
-    from duderan_toolkit import charts
+    from duderan_toolkit.output import charts
 
     figure, (over_time, tail) = charts.new_figure("Round trip, from when each request was due", columns=2, share_y=True)
     good, bad = _split(measurements.decisions)

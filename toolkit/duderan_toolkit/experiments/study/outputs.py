@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from duderan import Scheme
 from duderan.model.evaluation import RATE_PERCENTILES
-from duderan_toolkit import charts
-from duderan_toolkit.own_scheme import COMPARED
-from duderan_toolkit.study.design import Axis, Design, Row, Sweep
-from duderan_toolkit.study.statistics import STATISTICS, Estimate, Estimates
+from duderan_toolkit.experiments.study.design import Axis, Design, Row, Sweep
+from duderan_toolkit.experiments.study.statistics import STATISTICS, Estimate, Estimates
+from duderan_toolkit.output import charts
+from duderan_toolkit.plugins.own_scheme import COMPARED
 from duderan_toolkit.writing import write_whole
 
 _BEST = (Scheme.MIN_PL_G_FPC, Scheme.SPA_SM_FPC, Scheme.SPA_SM_OPA, Scheme.JOINT)

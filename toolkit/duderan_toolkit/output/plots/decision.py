@@ -15,11 +15,11 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan_service.wire.decision import Decision
 from duderan_service.wire.fields import Id
 from duderan_service.wire.reader import Names
-from duderan_toolkit import charts
 from duderan_toolkit.decisions import violations_in
-from duderan_toolkit.plots.layout import ground_positions
-from duderan_toolkit.plots.queues import draw_loads, draw_on_time
-from duderan_toolkit.tables import Row, device_rows
+from duderan_toolkit.output import charts
+from duderan_toolkit.output.plots.layout import ground_positions
+from duderan_toolkit.output.plots.queues import draw_loads, draw_on_time
+from duderan_toolkit.output.tables import Row, device_rows
 
 _COLOURS = {"ul": charts.BLUE, "compute": charts.GREEN, "backhaul": charts.PURPLE, "dl": charts.ORANGE, "local": "0.55"}
 _WORDS = {"ul": "uplink", "dl": "downlink"}

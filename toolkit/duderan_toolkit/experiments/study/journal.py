@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from duderan import InvalidInputError, Scenario, __version__
-from duderan_toolkit.own_scheme import OwnScheme, is_own
-from duderan_toolkit.study.design import Design, Place, Row
+from duderan_toolkit.experiments.study.design import Design, Place, Row
+from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
 from duderan_toolkit.writing import appending_to
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import duderan
 from duderan import InvalidInputError, Network, Scenario
 from duderan.model.evaluation import RATE_PERCENTILES, Latency
-from duderan_toolkit.drops import Sites, draw, seed_of
 from duderan_toolkit.enforcement import enforce, ranked_last
-from duderan_toolkit.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
+from duderan_toolkit.experiments.drops import Sites, draw, seed_of
+from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
 
 Row = dict[str, Any]
 Place = tuple[float, int]  # the swept value and the drop

@@ -8,8 +8,8 @@ from matplotlib.ticker import PercentFormatter
 
 from duderan.arrays import Floats
 from duderan_service.wire.decision import Load
-from duderan_toolkit import charts
-from duderan_toolkit.tables import RESOURCE_WORDS
+from duderan_toolkit.output import charts
+from duderan_toolkit.output.tables import RESOURCE_WORDS
 
 _LOOKS = {"ul": (charts.BLUE, ""), "dl": (charts.ORANGE, "//"), "cpu": (charts.GREEN, "..")}
 _MOST_NODES, _MOST_DEVICES, _MOST_LOAD = 24, 40, 2.0

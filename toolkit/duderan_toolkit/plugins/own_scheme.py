@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from duderan import Allocation, DuderanError, InvalidInputError, Network, Scheme
-from duderan_toolkit.plugins import imported, is_import_name
+from duderan_toolkit.plugins.importing import imported, is_import_name
 
 BUILT_IN = tuple(scheme.value for scheme in Scheme)
 # What a comparison runs unless it is told otherwise: the paper's five, and joint.

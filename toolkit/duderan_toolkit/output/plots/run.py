@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from duderan.arrays import Floats
-from duderan_toolkit import charts
 from duderan_toolkit.emulator.loop import Outcome, Record
 from duderan_toolkit.emulator.summary import by_scheme, since_service_began
+from duderan_toolkit.output import charts
 
 # A value is a spike if it is this many times every scheme's usual high, which is this percentile.
 _SPIKE, _USUAL_PERCENTILE = 2.5, 75

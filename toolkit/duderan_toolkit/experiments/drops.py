@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic_core import to_json
@@ -14,8 +14,7 @@ from duderan.units import gain_from_loss
 from duderan_service.wire.channels import check_size
 from duderan_service.wire.writer import snapshot_document
 from duderan_toolkit.files import follows_from_positions
-
-Nodes = TypeVar("Nodes", Stations, Devices)
+from duderan_toolkit.subsets import only, only_among
 
 
 def seed_of(seed: int, drop: int) -> int:
@@ -125,20 +124,3 @@ def check_drawable(scenario: Scenario, sites: Sites | None = None) -> None:
     stations, strongest = scenario.macros + scenario.small_cells, scenario.strongest_links
     links = None if strongest is None else scenario.devices * min(strongest, stations)
     check_size(scenario.devices, stations, scenario.radio.subchannels, links)
-
-
-def only(nodes: Nodes, kept: Ints) -> Nodes:
-    columns: dict[str, Any] = {
-        name: column[kept] if isinstance(column, np.ndarray) else [column[row] for row in kept]
-        for name, column in vars(nodes).items()
-        if column is not None
-    }
-    return dataclasses.replace(nodes, **columns)
-
-
-def only_among(devices: Devices, stations: Ints) -> Devices:
-    """For a network that has only these stations."""
-    if devices.forbidden_stations is None:
-        return devices
-    forbidden = [np.isin(stations, row).nonzero()[0].tolist() for row in devices.forbidden_stations]
-    return dataclasses.replace(devices, forbidden_stations=forbidden)

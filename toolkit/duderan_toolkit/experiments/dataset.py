@@ -19,7 +19,7 @@ from duderan import Channel, InvalidInputError, Network, Radio, Scenario, Scheme
 from duderan.arrays import Bools, IndexLists
 from duderan.model.array_input import flattened
 from duderan.model.columns import properties
-from duderan_toolkit.drops import Sites, draw, seed_of
+from duderan_toolkit.experiments.drops import Sites, draw, seed_of
 from duderan_toolkit.writing import writing_to
 
 Arrays = dict[str, NDArray[Any]]

@@ -17,8 +17,8 @@ def plot(network: Network, result: Result, path: FileName | None = None) -> "Fig
 
     `result` is a `Solution`, an `Audit`, the controller's `Decision`, or an `Allocation`, which is held to the rules.
     """
-    from duderan_toolkit import charts
-    from duderan_toolkit.plots.decision import draw_decision
+    from duderan_toolkit.output import charts
+    from duderan_toolkit.output.plots.decision import draw_decision
 
     check_network(network)
     if path is not None:

@@ -1,0 +1,1 @@
+"""Many random networks at once: studies and data sets."""
