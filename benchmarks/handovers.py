@@ -24,7 +24,7 @@ def measure(client, settings):
     """Handovers a step and realised sum latency, averaged over seeds."""
     outcomes = []
     for seed in SEEDS:
-        config = Config(seed=seed, steps=STEPS, schemes=["joint"], budget_ms=10, **settings)
+        config = Config(seed=seed, steps=STEPS, schemes=["joint"], budget_ms=10, cap_at_charge=False, **settings)
         outcomes += [step.record["schemes"]["joint"] for step in loop.run(config, world.trace(config), client)]
     return np.mean([(outcome["handovers"], outcome["realised_latency_s"]) for outcome in outcomes], axis=0)
 

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 import duderan
 from duderan_toolkit.emulator.scoring import realise
+from duderan_toolkit.emulator.whole_run import at_least_rate
 from duderan_toolkit.ns3.phy import play
 from duderan_toolkit.ns3.settings import LTE_SETTING, RESOURCE_BLOCK_HZ
 from duderan_toolkit.plugins.own_scheme import COMPARED
@@ -49,6 +50,7 @@ def measure(network, scheme, setting):
     """Predicted and delivered seconds by direction and device, without the dead; which are at the cap; and totals."""
     solution = duderan.solve(dataclasses.replace(network, radio=duderan.Radio(**setting)), scheme, max_steps=STEPS)
     evaluation, realised = solution.evaluation, realise(network, solution.allocation, "ns3")
+    realised = realised._replace(latency_s=at_least_rate(realised))
     radio_s = np.array([[each.latency_s.ul, each.latency_s.dl] for each in (evaluation, realised)])
     predicted_s, delivered_s = radio_s * realised.served
     cap_bps = setting.get("max_spectral_efficiency", np.inf) * RESOURCE_BLOCK_HZ

@@ -10,8 +10,9 @@ import numpy as np
 
 from duderan_service.server import serving_in_background
 from duderan_toolkit import Client
-from duderan_toolkit.emulator.attached import Attached
+from duderan_toolkit.emulator import loop
 from duderan_toolkit.emulator.config import layered
+from duderan_toolkit.emulator.whole_run import WholeRun, at_least_rate
 from duderan_toolkit.ns3.rivals import RIVALS
 from duderan_toolkit.output import charts
 
@@ -25,9 +26,12 @@ PARTS = {"ul": "Uplink", "dl": "Downlink", "compute": "Compute", "backhaul": "Ba
 def run(url, scheme, settings):
     """Latencies are at each link's rate over the whole run, and the rest are means over its steps."""
     config = layered(SETTINGS | settings | {"schemes": scheme})
-    with Attached(config) as attached, Client(url, timeout_s=60) as client:
-        steps = [step.record["schemes"][scheme] for step in attached.steps(client)]
-        latency_s = attached.latencies_s()[scheme]
+    whole_run, steps = WholeRun(), []
+    with Client(url, timeout_s=60) as client:
+        for step in loop.run(config, None, client):
+            whole_run.add(at_least_rate(step.played[scheme]))
+            steps.append(step.record["schemes"][scheme])
+    latency_s = whole_run.latency_s()
     figures = {part: getattr(latency_s, part).sum() for part in PARTS}
     figures |= {"sum": latency_s.total.sum(), "median": np.median(latency_s.total)}
     figures["radio"] = figures["ul"] + figures["dl"]

@@ -20,7 +20,7 @@ PICTURE = Path(__file__).parents[1] / "docs/images/reported_cells.png"
 
 def measure(client, schemes, **changes):
     """For each scheme, the figures' means over steps and seeds."""
-    records, settings = [], {"budget_ms": 10} | changes
+    records, settings = [], {"budget_ms": 10, "cap_at_charge": False} | changes
     for seed in SEEDS:
         config = Config(seed=seed, steps=STEPS, realistic=True, lte=True, schemes=schemes, **settings)
         records += [step.record["schemes"] for step in loop.run(config, world.trace(config), client)]

@@ -10,9 +10,9 @@ import pytest
 import duderan
 from duderan.model.evaluation import Latency
 from duderan_toolkit import Client, Delivery
-from duderan_toolkit.emulator.attached import Attached
+from duderan_toolkit.emulator import loop
 from duderan_toolkit.emulator.config import layered
-from duderan_toolkit.emulator.scoring import delivered
+from duderan_toolkit.emulator.scoring import delivered, score
 from duderan_toolkit.emulator.whole_run import WholeRun
 from examples.own_ran import NoisyRan
 from tests.oracle import network_from_loss
@@ -49,7 +49,11 @@ def test_the_example_runs_from_the_working_folder(server, capsys, monkeypatch, t
 
 @pytest.mark.parametrize("seed", range(12))
 def test_delivering_the_models_rates_realises_the_models_latency(seed):
-    network = dataclasses.replace(mixed_network(seed)[0], reports=None)
+    network = mixed_network(seed)[0]
+    radio = dataclasses.replace(
+        network.radio, ul_access_delay_s=0, dl_access_delay_s=0
+    )  # an attached RAN refuses delays
+    network = dataclasses.replace(network, radio=radio, backhaul_delay_s=0, reports=None)
     evaluation = duderan.solve(network, "joint", max_steps=500).evaluation
     allocation, rates_bps = evaluation.allocation, np.array([evaluation.ul_rate_bps, evaluation.dl_rate_bps])
     delivery = Delivery(*rates_bps / 4, allocation.ul_station, allocation.dl_station, 0)
@@ -75,8 +79,8 @@ def test_a_transfer_that_delivers_nothing_costs_no_less_than_any_other():
     network = with_devices(network_from_loss([[90]] * 5, cpu_cycles=0), local_cpu_hz=[np.nan] * 4 + [1e9])
     station = np.array([0, 0, 0, -1, -1])
     delivery = Delivery(np.array([4e6, 1, 4e6, 0, 0]), np.array([8e5, 1, 0, 0, 0]), station, station, 0)
-    realised = delivered(network, delivery, 1.0, None)
-    assert realised.latency_s.total.tolist() == [2, 250 + 50, 1 + 50, 250 + 50, 0]
+    realised = score(delivered(network, delivery, 1.0, None))
+    assert realised.latency_s.total.tolist() == [2, 250 + 50, 250 + 50, 250 + 50, 0]
     assert (realised.dead_links, realised.served.tolist()) == (1, [True, True, False, False, False])
 
 
@@ -92,8 +96,8 @@ def test_a_controller_that_goes_down_leaves_the_last_decision_in_force(server, o
             calls.append("closed")
 
     config = layered({"ran": own(Watched), "devices": 6, "steps": 2, "deadline_ms": 60_000})
-    with Attached(config) as attached, Client(server.url) as client, Client(f"127.0.0.1:{free_port()}") as nobody:
-        steps = attached.steps(client)
+    with loop.prepared(config) as run, Client(server.url) as client, Client(f"127.0.0.1:{free_port()}") as nobody:
+        steps = run(client)
         first = next(steps).record["schemes"]["spa-sm-opa"]
         client.decide = nobody.decide
         second = next(steps).record["schemes"]["spa-sm-opa"]

@@ -138,16 +138,18 @@ def test_bad_toml_names_the_key(capsys, tmp_path, text, words):
 
 def test_a_run_without_any_decision_is_an_error_and_no_latency_of_0(capsys, server):
     output, errors = in_process(capsys, "emulate", "--steps=2", "--json", f"--url=127.0.0.1:{free_port()}", status=1)
-    assert json.loads(output)["summary"]["spa-sm-opa"]["realised_latency_s"] is None
+    assert json.loads(output)["summary"]["spa-sm-opa"]["realised_latency_s"] > 50 * 3e6 / 16e3
     assert "error: no controller at 127.0.0.1" in errors
     late = "emulate", "--steps=1", "--deadline-ms=0.1", "--url", server.url
     assert "no decision for spa-sm-opa came within 0.1 ms" in in_process(capsys, *late, status=1)[1]
 
 
-def test_steps_before_the_first_decision_do_not_lower_the_mean(server):
+def test_a_missed_decision_never_pays(server):
     outcomes = [*steps(f"127.0.0.1:{free_port()}", steps=1), *steps(server.url, steps=1, deadline_ms=60_000)]
-    (summary,) = summarise([{"schemes": {"cuda": outcome}} for outcome in outcomes]).values()
-    assert (summary["realised_latency_s"], summary["unserved"]) == (outcomes[1]["realised_latency_s"], 25)
+    (summary,) = summarise([{"schemes": {"cuda": outcome}} for outcome in outcomes], {}).values()
+    missed_s, decided_s = (outcome["realised_latency_s"] for outcome in outcomes)
+    assert missed_s > decided_s
+    assert (summary["realised_latency_s"], summary["unserved"]) == (pytest.approx((missed_s + decided_s) / 2), 25)
 
 
 def test_warns_of_its_snapshot_as_written(capsys, server, tmp_path):

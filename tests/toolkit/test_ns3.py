@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan_toolkit.emulator.scoring import realise
+from duderan_toolkit.emulator.scoring import realise, score
+from duderan_toolkit.emulator.whole_run import at_least_rate
 from duderan_toolkit.ns3 import build
 from duderan_toolkit.ns3.phy import play
 from duderan_toolkit.ns3.settings import LTE_SETTING
@@ -35,7 +36,7 @@ def test_a_strong_link_carries_ltes_largest_block_and_a_dead_one_nothing():
     realised = realise(network, duderan.solve(network).allocation, "ns3")
     assert realised.served.tolist() == [True, False]
     assert (realised.latency_s.ul[0], realised.latency_s.dl[0]) == pytest.approx((4e6 / 712e3, 8e5 / 712e3))
-    assert (realised.dead_links, realised.latency_s.ul[1]) == (2, 4e6 / 16e3)
+    assert (realised.dead_links, score(realised).latency_s.ul[1]) == (2, 4e6 / 16e3)
 
 
 @pytest.mark.parametrize(("sinr_db", "ul_bits", "dl_bits"), [(20.6, 440, 712), (24.0, 584, 712), (24.1, 712, 712)])
@@ -55,6 +56,7 @@ def test_the_lte_setting_predicts_ns3_and_saves_power_at_no_cost():
                 dataclasses.replace(network, radio=duderan.Radio(**setting)), "joint", max_steps=100_000
             )
             realised = realise(network, solution.allocation, "ns3")
+            realised = realised._replace(latency_s=at_least_rate(realised))
             radio_s = (each.latency_s.ul.sum() + each.latency_s.dl.sum() for each in (solution.evaluation, realised))
             row += *radio_s, realised.ul_power_w
     (_, shannon_s, shannon_w), (predicted_s, lte_s, lte_w) = results

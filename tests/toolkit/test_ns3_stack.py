@@ -10,7 +10,7 @@ import pytest
 
 import duderan
 from duderan_toolkit import Client
-from duderan_toolkit.emulator.attached import Attached
+from duderan_toolkit.emulator import loop
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.ns3 import build
@@ -165,8 +165,8 @@ def test_the_worst_subchannel_sets_a_links_rate():
 
 def test_the_controller_is_told_only_rsrps_and_its_last_decision_outlasts_it(server):
     bodies = []
-    with Attached(layered(SMALL | {"schemes": "joint"})) as attached, Client(server.url) as client:
-        decide, steps = client.decide, attached.steps(client)
+    with loop.prepared(layered(SMALL | {"schemes": "joint"})) as prepared, Client(server.url) as client:
+        decide, steps = client.decide, prepared(client)
         client.decide = lambda body, *given, **named: bodies.append(json.loads(body)) or decide(body, *given, **named)
         first = next(steps).record["schemes"]["joint"]
         with Client(f"127.0.0.1:{free_port()}") as nobody:

@@ -11,7 +11,7 @@ import pytest
 import duderan
 from duderan_service.wire.reader import network_of
 from duderan_toolkit import load, plot, save
-from duderan_toolkit.emulator.attached import Attached
+from duderan_toolkit.emulator import loop
 from duderan_toolkit.emulator.config import layered
 from duderan_toolkit.enforcement import enforce
 from duderan_toolkit.experiments.drops import Sites
@@ -152,9 +152,9 @@ def test_a_broken_rule_leaves_the_others_their_servers():
         (duderan.Scenario(radio=duderan.Radio(control="bands"), servers=duderan.Servers([1e10])), "servers"),
     ],
 )
-def test_the_emulator_and_gymnasium_refuse_what_they_cannot_play(capsys, tmp_path, family, field):
+def test_ns3_and_the_environment_of_grants_refuse_what_they_cannot_play(capsys, tmp_path, family, field):
     save(dataclasses.replace(family, devices=3).generate(), path := tmp_path / "snapshot.json")
-    assert field in in_process(capsys, "emulate", "--snapshot", path, status=2)[1]
+    assert field in in_process(capsys, "emulate", "--ran=ns3", "--snapshot", path, status=2)[1]
     with pytest.raises(duderan.InvalidInputError, match=field):
         OffloadingEnv(snapshot=path)
 
@@ -164,7 +164,7 @@ def test_the_emulator_and_gymnasium_refuse_what_they_cannot_play(capsys, tmp_pat
 )
 def test_an_attached_ran_refuses_timing_that_it_would_drop(ran, name):
     with pytest.raises(duderan.InvalidInputError, match=name):
-        Attached(layered({"ran": ran, "devices": 3, "radio": {name: 0.5}}))
+        next(loop.run(layered({"ran": ran, "devices": 3, "radio": {name: 0.5}}), None, None))
 
 
 def test_gymnasium_plays_time_shares_and_delays():

@@ -40,13 +40,17 @@ def with_charges(network: Network, latency_s: Latency, is_charged: Bools) -> Lat
 
 
 def charges_s(network: Network) -> Floats:
-    """4 x K, as the parts of a `Latency`: both transfers at the least rate, and the slowest server shared by all."""
-    devices, cpu_hz = network.devices, network.stations.cpu_hz
+    """4 x K, as the parts of a `Latency`: both transfers at the least rate, and the slowest server shared by all.
+
+    The access delays and the longest way to a server and back are added.
+    """
+    devices, cpu_hz, delay_s = network.devices, network.stations.cpu_hz, network.backhaul_delay_s
     if network.servers is not None:
-        cpu_hz = np.append(cpu_hz, network.servers.cpu_hz)
+        cpu_hz, delay_s = np.append(cpu_hz, network.servers.cpu_hz), max(delay_s, network.servers.delay_s.max())
     compute_s = devices.cpu_cycles * len(devices) / cpu_hz.min(where=cpu_hz > 0, initial=np.inf)
     ul_s, dl_s = devices.input_bits / LEAST_RATE_BPS, devices.output_bits / LEAST_RATE_BPS
-    return np.array([ul_s, compute_s, np.zeros(len(devices)), dl_s])
+    ul_s, dl_s = ul_s + network.radio.ul_access_delay_s, dl_s + network.radio.dl_access_delay_s
+    return np.array([ul_s, compute_s, np.full(len(devices), 2 * delay_s), dl_s])
 
 
 def ranked_last(row: Mapping[str, Any], rivals: Iterable[Mapping[str, Any]], costs: Sequence[str]) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """`duderan emulate` and `duderan install-ns3`."""
 
 import contextlib
-import functools
-import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +12,7 @@ from duderan import InvalidInputError
 from duderan_service.wire import snapshot as wire
 from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.files import check_outputs
+from duderan_toolkit.cli.settings import with_setting_flags
 from duderan_toolkit.cli.terminal import (
     INTERRUPTED,
     explaining_compilation,
@@ -27,52 +26,48 @@ from duderan_toolkit.cli.terminal import (
     warn,
 )
 from duderan_toolkit.client import DEFAULT_URL, Client
-from duderan_toolkit.emulator.config import BUILTIN, SCHEMES, Config, layered, read_toml
+from duderan_toolkit.emulator.config import BUILTIN, SCENARIO_KEYS, SCHEMES, Config, layered, read_toml
 from duderan_toolkit.files import naming
 from duderan_toolkit.ns3 import build
-from duderan_toolkit.output.tables import STEP_COLUMNS, csv_text, step_rows
+from duderan_toolkit.output.tables import STEP_COLUMNS, TRAFFIC_COLUMNS, csv_text, step_rows
 from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
+from duderan_toolkit.writing import write_whole
 
 if TYPE_CHECKING:
-    from duderan_toolkit.emulator.frame import Frame
     from duderan_toolkit.emulator.loop import Step
     from duderan_toolkit.emulator.summary import Summary
 
 _COLUMNS = {
-    "predicted_latency_s": "predicted s",
-    "realised_latency_s": "realised s",
-    "median_realised_latency_s": "median s",
+    "predicted_latency_s": "predicted sum s",
+    "realised_latency_s": "realised sum s",
+    "median_realised_latency_s": "median sum s",
     "handovers": "handovers",
     "unserved": "unserved",
     "dead_links": "dead links",
     "broken_rules": "broken rules",
     "local": "local",
-    "missed_deadlines": "late tasks",
+    "missed_deadlines": "late devices",
     "ul_power_w": "UL power W",
-    "missed_decisions": "missed",
-    "decision_p50_ms": "p50 ms",
-    "decision_p99_ms": "p99 ms",
+    "missed_decisions": "missed decisions",
+    "decision_p50_ms": "decision p50 ms",
+    "decision_p99_ms": "decision p99 ms",
 }
 _SHOWN_IF_ANY = "dead_links", "broken_rules", "local", "missed_deadlines"
+_TASK_COLUMNS = (
+    *("scheme", "tasks", "unfinished", "predicted task mean ms"),
+    *(f"task {name} ms" for name in ("mean", "p50", "p95", "p99")),
+    "satisfied devices %",
+)
 
 
-def _key(name: str, description: str, *spellings: str) -> Any:
-    """A flag that overrides the key of the same name."""
-    default = Config.model_fields[name].default
-    return Option(*spellings, help=description, show_default=False if default is None else str(default).lower())
-
-
+@with_setting_flags
 def emulate(
     url: Annotated[str | None, Option(help="The controller; by default one is started for the run.")] = None,
-    steps: Annotated[int | None, _key("steps", "How many control periods.")] = None,
     as_json: flags.AsJson = False,
     as_csv: flags.AsCsv = False,
     plot: Annotated[Path | None, Option(help="Write a plot to this file.")] = None,
-    ran: Annotated[
-        str | None, _key("ran", "builtin, ns3 for its whole LTE stack, or your own simulator as module:name.")
-    ] = None,
+    tasks: Annotated[Path | None, Option(help="Write a row for each task to this CSV file.")] = None,
     config_file: Annotated[Path | None, Option("--config", help="A TOML file, whose keys are these flags.")] = None,
-    snapshot: Annotated[Path | None, Option(help="Start from this snapshot in place of a random network.")] = None,
     record: Annotated[Path | None, Option(help="Record the run as JSON Lines, gzipped if it ends in .gz.")] = None,
     replay: Annotated[
         Path | None, Option(help="Run a recording's networks again, with its settings unless overridden.")
@@ -87,76 +82,15 @@ def emulate(
             "control: plain, with frequency reuse, and with range extension.",
         ),
     ] = None,
-    budget_ms: flags.BudgetMs = None,
-    max_steps: flags.MaxSteps = None,
-    handover_cost_s: Annotated[
-        float | None, _key("handover_cost_s", "For joint: seconds for each change of station.")
-    ] = None,
-    coupled: Annotated[bool | None, _key("coupled", "For joint: one station for both directions.")] = None,
-    afresh: Annotated[bool | None, _key("afresh", "Do not pass the current assignments.")] = None,
-    deadline_ms: Annotated[
-        float | None, _key("deadline_ms", "A later decision is dropped; by default 2 s past the budget.")
-    ] = None,
-    phy: Annotated[str | None, _key("phy", "What scores a decision: shannon or ns3.")] = None,
-    score_mean_rate: Annotated[
-        bool | None, _key("score_mean_rate", "Score the mean rate over fading, and not one instant's.")
-    ] = None,
-    lte: Annotated[bool | None, _key("lte", "Use the rate formula that was fitted to ns-3.")] = None,
-    snr_gap_db: Annotated[float | None, Option(help="Sets radio.snr_gap_db, for both directions.")] = None,
-    ul_snr_gap_db: Annotated[float | None, Option(help="Sets radio.ul_snr_gap_db.")] = None,
-    bandwidth_efficiency: Annotated[float | None, Option(help="Sets radio.bandwidth_efficiency.")] = None,
-    max_spectral_efficiency: Annotated[float | None, Option(help="Sets radio.max_spectral_efficiency.")] = None,
-    seed: Annotated[int | None, _key("seed", "The same seed gives the same trace.")] = None,
-    period_s: Annotated[float | None, _key("period_s", "Emulated time between steps.")] = None,
-    devices: Annotated[int | None, _key("devices", "At the start, and on average.")] = None,
-    macros: Annotated[int | None, _key("macros", "How many macro stations.")] = None,
-    small_cells: Annotated[int | None, _key("small_cells", "How many small cells.")] = None,
-    subchannels: Annotated[int | None, Option(help="Sets radio.subchannels.")] = None,
-    max_subchannels: Annotated[int | None, Option(help="Sets radio.max_subchannels.")] = None,
-    contiguous_uplink: Annotated[bool | None, Option(help="Sets radio.contiguous_uplink.")] = None,
-    task_scale: Annotated[float | None, _key("task_scale", flags.HELP["task_scale"])] = None,
-    cpu_scale: Annotated[float | None, _key("cpu_scale", flags.HELP["cpu_scale"])] = None,
-    task_deadline_s: Annotated[float | None, _key("task_deadline_s", flags.HELP["task_deadline_s"])] = None,
-    deadline_share: Annotated[float | None, _key("deadline_share", flags.HELP["deadline_share"])] = None,
-    priority_share: Annotated[float | None, _key("priority_share", flags.HELP["priority_share"])] = None,
-    local_cpu_hz: Annotated[float | None, _key("local_cpu_hz", flags.HELP["local_cpu_hz"])] = None,
-    cpu_sharing: Annotated[str | None, _key("cpu_sharing", flags.HELP["cpu_sharing"])] = None,
-    area_km2: Annotated[float | None, _key("area_km2", "By default 0.2 for each macro.")] = None,
-    speed_mps: Annotated[float | None, _key("speed_mps", "It also sets how fast the fading changes.")] = None,
-    mean_stay_s: Annotated[float | None, _key("mean_stay_s", "How long a device stays; 0 is for ever.")] = None,
-    shadowing_db: Annotated[float | None, _key("shadowing_db", "Its standard deviation.")] = None,
-    shadowing_distance_m: Annotated[float | None, _key("shadowing_distance_m", "Over which it decorrelates.")] = None,
-    fading: Annotated[bool | None, _key("fading", "Rayleigh fading on each subchannel.")] = None,
-    mean_uptime_s: Annotated[float | None, _key("mean_uptime_s", "Let each station fail this often.")] = None,
-    mean_repair_s: Annotated[float | None, _key("mean_repair_s", "How long a failure lasts.")] = None,
-    realistic: Annotated[
-        bool | None,
-        _key(
-            "realistic",
-            "Report as a real RAN does: eight cells, whole dB, 2 dB of error, a step late, and no fading or "
-            "device positions. Score the mean rate over fading.",
-        ),
-    ] = None,
-    report_cells: Annotated[
-        int | None, _key("report_cells", "Report only this many cells, and the serving ones.")
-    ] = None,
-    report_whole_db: Annotated[bool | None, _key("report_whole_db", "Round reports to whole dB.")] = None,
-    report_noise_db: Annotated[
-        float | None, _key("report_noise_db", "Standard deviation of the error on each link.")
-    ] = None,
-    report_delay_steps: Annotated[int | None, _key("report_delay_steps", "How old the reports are.")] = None,
-    report_fading: Annotated[bool | None, _key("report_fading", "Report each subchannel, not path loss alone.")] = None,
-    report_positions: Annotated[bool | None, _key("report_positions", "Report where the devices are.")] = None,
-    declare_reports: Annotated[
-        bool | None,
-        _key("declare_reports", "Send `reports` with imperfect ones, so that the controller allows for it."),
-    ] = None,
     api_key: flags.ApiKey = None,
+    **settings: Any,
 ) -> None:
     """Run an emulated RAN against the controller, in closed loop over HTTP."""
-    given = {name: value for name, value in locals().items() if value is not None and value != []}
+    given = {
+        name: value for name, value in (settings | {"schemes": schemes}).items() if value is not None and value != []
+    }
     from duderan_service.server import serving_in_background
-    from duderan_toolkit.emulator import loop, recording, summary
+    from duderan_toolkit.emulator import loop, recording, summary, traffic
 
     recorded, frames = recording.read_recording(replay) if replay else ({}, None)
     from_file = read_toml(config_file) if config_file else {}
@@ -165,17 +99,18 @@ def emulate(
     _check_own_schemes(config, are_recorded="schemes" not in given | from_file)
     flags.warn_of_ignored((name for name in given if name != "seed"), config.schemes)
     check_outputs(
-        {"--record": record, "--plot": plot},
+        {"--record": record, "--plot": plot, "--tasks": tasks},
         {"--replay": replay, "--config": config_file, "--snapshot": config.snapshot},
     )
     if config.ran != BUILTIN and (record or replay):
         raise InvalidInputError("--record" if record else "--replay", "needs the built-in RAN, whose truth is known")
-    if frames and lte:
+    if frames and given.get("lte"):
         frames = (frame._replace(holds_lte=False) for frame in frames)
     records, warned, is_interrupted = [], set[object](), True
+    ledgers = defaultdict[str, traffic.Ledger](traffic.Ledger)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         with naming(config.snapshot) if config.snapshot else contextlib.nullcontext():
-            run = _prepared(config, frames, stack)
+            run = stack.enter_context(loop.prepared(config, frames))
         write_step = stack.enter_context(recording.recording_to(record, config)) if record else lambda _: None
         with explaining_compilation():
             if url is None and not all(map(is_own, config.schemes)):
@@ -183,6 +118,13 @@ def emulate(
         client = stack.enter_context(Client(url or DEFAULT_URL, api_key=api_key, timeout_s=loop.deadline_s(config)))
         show = stack.enter_context(progress(config.steps))
         for step in run(client):
+            for scheme, played in step.played.items():
+                if played.traffic is not None:
+                    ledgers[scheme].add(played.traffic)
+                elif tasks is not None and len(played.network.devices):
+                    raise InvalidInputError(
+                        "--tasks", "needs tasks that arrive: give --task-rate-hz, or rates in the snapshot"
+                    )
             write_step(step)
             _warn_of_news(step, warned)
             records.append(step.record)
@@ -190,19 +132,22 @@ def emulate(
         is_interrupted = False
     if is_interrupted and not records:
         raise KeyboardInterrupt
-    summaries = summary.summarise(records)
+    all_tasks = {scheme: ledger.tasks() for scheme, ledger in ledgers.items()}
+    summaries = summary.summarise(records, all_tasks)
+    if tasks is not None:
+        write_whole(tasks, csv_text(traffic.TASK_COLUMNS, traffic.task_rows(all_tasks)).encode())
     if as_json:
         print_json(
             {"config": config.model_dump(mode="json", exclude_none=True), "summary": summaries, "steps": records}
         )
     elif as_csv:
-        print_csv(csv_text(STEP_COLUMNS, step_rows(records)))
+        print_csv(csv_text(STEP_COLUMNS + TRAFFIC_COLUMNS * bool(all_tasks), step_rows(records)))
     else:
         _print_summaries(summaries, len(records), config)
     if plot is not None:
         from duderan_toolkit.output.plots.run import plot_run
 
-        plot_run(records, config.period_s, plot)
+        plot_run(records, config.period_s, plot, all_tasks)
     if is_interrupted:
         warn(f"Interrupted after {len(records)} of {config.steps} steps.")
         sys.exit(INTERRUPTED)
@@ -213,23 +158,6 @@ def install_ns3() -> None:
     """Install ns-3 (GPL-2.0, about 300 MB) for `emulate --ran ns3` and `--phy ns3`. It needs Linux and g++."""
     build.install()
     say("ns-3 is ready: try duderan emulate --ran ns3 --devices 12 --small-cells 3")
-
-
-def _prepared(
-    config: Config, frames: Iterator["Frame"] | None, stack: contextlib.ExitStack
-) -> Callable[[Client], Iterator["Step"]]:
-    """A bad network is refused here, before any wait for the controller."""
-    from duderan_toolkit.emulator import attached, loop, world
-
-    if config.ran != BUILTIN:
-        return stack.enter_context(attached.Attached(config)).steps
-    if config.phy == "ns3":
-        build.program("phy")
-    frames = frames or world.trace(config)
-    first = list(itertools.islice(frames, 1))
-    for frame in first:
-        world.with_settings(frame, config)
-    return functools.partial(loop.run, config, itertools.chain(first, frames))
 
 
 def _check_own_schemes(config: Config, are_recorded: bool) -> None:
@@ -257,6 +185,9 @@ def _warn_of_news(step: "Step", warned: set[object]) -> None:
 def _merge(recorded: dict[str, Any], from_file: dict[str, Any], given: dict[str, Any]) -> Config:
     from_flags = {name: value for name, value in given.items() if name in Config.model_fields}
     from_flags["radio"] = {name: given[name] for name in wire.Radio.model_fields if name in given}
+    for name, value in (from_file | from_flags).items() if recorded else ():
+        if name in SCENARIO_KEYS | {"still", "snapshot"} and value != recorded.get(name, getattr(Config(), name)):
+            raise InvalidInputError(name, "cannot change in a replay, which plays the recorded networks")
     return layered(recorded, from_file, from_flags)
 
 
@@ -268,14 +199,27 @@ def _print_summaries(summaries: dict[str, "Summary"], steps: int, config: Config
         [(scheme, *(_cell(row[key]) for key in keys)) for scheme, row in rows.items()],
     )
     say()
+    if task_rows := [_task_row(scheme, summary) for scheme, summary in summaries.items() if "tasks" in summary]:
+        print_table(_TASK_COLUMNS, task_rows)
+        say()
     scoring = f"{config.phy}, as a mean over fading" if config.averages_fading else config.phy
     scoring = scoring if config.ran == BUILTIN else f"the bits that {config.ran} delivered"
-    say(f"{steps} steps of {config.period_s:g} s, scored by {scoring}. Latency is summed over devices that have one.")
-    say("Handovers, dead links and missed decisions are totals, p50 and p99 round trips, and the rest per step.")
+    say(f"{steps} steps of {config.period_s:g} s, scored by {'an event simulation' if task_rows else scoring}.")
+    say("A sum is of the devices' latencies, with a charge for each unserved one. A decision's time is its round trip.")
+    say("Handovers, dead links, broken rules, missed decisions and tasks are totals. The rest are per step.")
     for scheme in filter(is_own, summaries):
         count = summaries[scheme]["broken_rules"]
         verdict = f"{count}. In those steps it is charged and ranks last" if count else "none"
         say(f"Broken rules of {scheme}: {verdict}.")
+
+
+def _task_row(scheme: str, summary: "Summary") -> tuple[object, ...]:
+    latencies_s, share = (
+        (summary["predicted_task_latency_s"], *summary["task_latency_s"].values()),
+        summary["satisfied_share"],
+    )
+    figures = *(each and 1000 * each for each in latencies_s), share and 100 * share
+    return scheme, summary["tasks"], summary["unfinished"], *map(figure, figures)
 
 
 def _cell(value: object) -> object:

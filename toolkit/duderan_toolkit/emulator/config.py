@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from duderan import InvalidInputError, Radio, Scenario, Scheme
-from duderan.model.parameters import CpuSharing
+from duderan.model.parameters import Arrivals, CpuSharing
 from duderan.model.ranges import Range
 from duderan.scenarios.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB
 from duderan_service import limits
@@ -21,11 +21,15 @@ from duderan_toolkit.plugins.importing import is_import_name
 from duderan_toolkit.plugins.own_scheme import BUILT_IN, scheme_name
 
 _Step = Annotated[int, Within(Range(0, 1e9))]
+_ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 _Seconds = Annotated[float, Within(Range(1e-4, 1e9))]
-_SCENARIO_KEYS = {"devices", "macros", "small_cells", "area_km2", "task_scale", "cpu_scale", "local_cpu_hz"} | {
+SCENARIO_KEYS = {"devices", "macros", "small_cells", "area_km2", "task_scale", "cpu_scale", "local_cpu_hz"} | {
     "task_deadline_s",
     "deadline_share",
     "priority_share",
+    "task_rate_hz",
+    "task_arrivals",
+    "task_on_time",
 }
 
 # What `realistic` stands for. A key that is given beside it overrides its value here.
@@ -48,7 +52,7 @@ _ON_NS3 = {"steps": 6, "period_s": 0.5, "fading": False, "lte": True, "schemes":
 _NS3_BUDGET_MS = 100
 # Only the built-in RAN knows what to do with these. ns-3 also takes the last two.
 _BUILTIN_KEYS = (
-    *("mean_stay_s", "shadowing_distance_m", "mean_uptime_s", "mean_repair_s", "outages", "phy", "realistic"),
+    *("still", "mean_stay_s", "shadowing_distance_m", "mean_uptime_s", "mean_repair_s", "outages", "phy", "realistic"),
     *(*REALISTIC, "shadowing_db", "speed_mps", "fading"),
 )
 
@@ -88,12 +92,16 @@ class Config(Strict):
     task_deadline_s: Annotated[float, within("scenario.task_deadline_s")] | None = None
     deadline_share: Annotated[float, within("scenario.deadline_share")] = 1.0
     priority_share: Annotated[float, within("scenario.priority_share")] = 0.0
+    task_rate_hz: Annotated[float, within("scenario.task_rate_hz")] | None = None
+    task_arrivals: Annotated[Arrivals, ANY_CASE] = "poisson"
+    task_on_time: Annotated[float, within("scenario.task_on_time")] = 0.99
     local_cpu_hz: Annotated[float, within("scenario.local_cpu_hz")] | None = None
     cpu_sharing: Annotated[CpuSharing, ANY_CASE] | None = None  # by default a snapshot's own, or else equal
 
     # How it changes.
     speed_mps: Annotated[float, Within(Range(0, 200))] = 1.4
-    mean_stay_s: Annotated[float, Within(Range(0, 1e9))] = 300.0
+    still: Annotated[list[Id], _ONE_OR_MORE] = Field(default_factory=list)
+    mean_stay_s: Annotated[float, Within(Range(0, 1e9))] = 300.0  # but a snapshot's devices stay by default
     shadowing_db: Annotated[float, within("scenario.shadowing_db")] = 4.0
     shadowing_distance_m: Annotated[float, Within(Range(0.1, 1e6))] = 50.0
     fading: bool = True
@@ -114,7 +122,7 @@ class Config(Strict):
     # How it is asked, and how its decisions are scored.
     schemes: Annotated[
         list[Annotated[str, AfterValidator(lambda given: scheme_name(given, SCHEMES))]],
-        BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+        _ONE_OR_MORE,
     ] = Field([Scheme.SPA_SM_OPA.value], min_length=1)
     budget_ms: Annotated[float, within("budget_ms", limits.BUDGET_MS)] | None = None
     max_steps: Annotated[int, within("max_steps", limits.MAX_STEPS)] | None = None
@@ -124,11 +132,15 @@ class Config(Strict):
     deadline_ms: Annotated[float, Within(Range(0.001, 1e6))] | None = None
     phy: Annotated[Literal["shannon", "ns3"], ANY_CASE] = "shannon"
     score_mean_rate: bool = False
+    cap_at_charge: bool = True
 
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, given: Any) -> Any:
-        return REALISTIC | given if isinstance(given, dict) and is_realistic(given) else given
+        if not isinstance(given, dict):
+            return given
+        staying = {} if given.get("snapshot") is None else {"mean_stay_s": 0}
+        return (REALISTIC if is_realistic(given) else {}) | staying | given
 
     @property
     def averages_fading(self) -> bool:
@@ -136,7 +148,7 @@ class Config(Strict):
 
     def scenario(self) -> Scenario:
         """Of a run without a snapshot. Its fading is the emulator's own."""
-        return Scenario(**self.model_dump(include=_SCENARIO_KEYS), fading=False, radio=Radio(**self.radio_overrides()))
+        return Scenario(**self.model_dump(include=SCENARIO_KEYS), fading=False, radio=Radio(**self.radio_overrides()))
 
     def radio_overrides(self) -> dict[str, Any]:
         given = self.radio.model_dump(exclude_none=True)
@@ -157,6 +169,7 @@ def layered(*layers: dict[str, Any]) -> Config:
         merged = _ON_NS3 | ({} if "max_steps" in merged else {"budget_ms": _NS3_BUDGET_MS}) | merged
     config = validate(Config, merged)
     _check_fits_ran(config, merged)
+    _check_takes_effect(config, merged)
     return config
 
 
@@ -165,8 +178,17 @@ def _check_fits_ran(config: Config, given: dict[str, Any]) -> None:
         if scheme in RIVALS and config.ran != NS3:
             raise InvalidInputError("schemes", f"{scheme} is ns-3's own control, so it needs --ran {NS3}")
     for name in () if config.ran == BUILTIN else _BUILTIN_KEYS[: -2 if config.ran == NS3 else None]:
-        if name in given and getattr(config, name) != getattr(Config(), name):
+        if name in given and getattr(config, name) != getattr(Config(snapshot=config.snapshot), name):
             raise InvalidInputError(name, f"is a setting of the built-in RAN, which {config.ran} replaces")
+
+
+def _check_takes_effect(config: Config, given: dict[str, Any]) -> None:
+    for name in sorted(SCENARIO_KEYS & given.keys()):
+        if config.snapshot is not None and given[name] is not None:
+            raise InvalidInputError(name, "is for a random network, which the snapshot replaces; set it in that file")
+    for name in ("task_arrivals", "task_on_time"):
+        if config.task_rate_hz is None and getattr(config, name) != getattr(Config(), name):
+            raise InvalidInputError(name, "is for tasks that arrive, so it needs task_rate_hz")
 
 
 def is_realistic(settings: dict[str, Any]) -> bool:

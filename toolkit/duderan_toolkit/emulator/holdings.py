@@ -23,6 +23,7 @@ class Holding(NamedTuple):
     ul_subchannels: tuple[int, ...]
     dl_subchannels: tuple[int, ...]
     cpu_hz: float  # NaN where the server's own rule decides
+    server: Id | None = None  # None is the uplink station's
 
 
 Holdings = dict[Id, Holding]
@@ -39,13 +40,14 @@ def decided(decision: Decision, has_shares: bool) -> Holdings:
             tuple(row.ul.subchannels),
             tuple(row.dl.subchannels),
             row.cpu_hz if has_shares and row.cpu_hz else math.nan,
+            None if row.server == row.ul.bs else row.server,
         )
         for row in decision.assignments
     }
 
 
 def recorded(rows: list[dict[str, Any]]) -> Holdings:
-    """Null is NaN, and the first format has no lists of subchannels and no shares."""
+    """Null is NaN, and the first format has no lists of subchannels, no shares and no servers."""
     return {
         row["device"]: Holding(
             row["ul_bs"],
@@ -56,6 +58,7 @@ def recorded(rows: list[dict[str, Any]]) -> Holdings:
             tuple(row.get("ul_subchannels", [row["ul_subchannel"]])),
             tuple(row.get("dl_subchannels", [row["dl_subchannel"]])),
             row.get("cpu_hz") or math.nan,
+            row.get("server"),
         )
         for row in rows
     }
@@ -65,6 +68,10 @@ def held_in(current: Allocation | None, names: Names) -> Holdings:
     if current is None:
         return {}
     ul_subchannels, dl_subchannels = current.ul_subchannels, current.dl_subchannels
+    servers, server = (
+        dict(enumerate(names.all_servers)),
+        current.ul_station if current.server is None else current.server,
+    )
     return {
         names.devices[device]: Holding(
             names.stations[current.ul_station[device]],
@@ -75,13 +82,14 @@ def held_in(current: Allocation | None, names: Names) -> Holdings:
             ul_subchannels[device],
             dl_subchannels[device],
             math.nan if current.cpu_hz is None else float(current.cpu_hz[device]),
+            servers.get(server[device]) if server[device] != current.ul_station[device] else None,
         )
         for device in np.flatnonzero(current.served).tolist()
     }
 
 
 def as_allocation(holdings: Holdings, names: Names) -> Allocation:
-    index = {name: position for position, name in enumerate(names.stations)}
+    index = {name: position for position, name in enumerate(names.all_servers)}
     rows = [holdings.get(device) for device in names.devices]
     return Allocation(
         [index.get(held.ul_bs, GONE_STATION) if held else NO_STATION for held in rows],
@@ -92,4 +100,5 @@ def as_allocation(holdings: Holdings, names: Names) -> Allocation:
         [held.ul_subchannels if held else () for held in rows],
         [held.dl_subchannels if held else () for held in rows],
         [held.cpu_hz if held else math.nan for held in rows],
+        [index.get(held.server, GONE_STATION) if held and held.server is not None else NO_STATION for held in rows],
     )

@@ -1,16 +1,16 @@
 """The closed loop: report, ask the controller, apply its decision, and measure the outcome."""
 
+import contextlib
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple, TypedDict, cast
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Literal, NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from duderan import Network, Scheme
-from duderan.arrays import Bools
-from duderan.scenarios.measurement import over_fading
 from duderan_service.problems import ProblemError
 from duderan_service.wire.decision import Decision, InputWarning, Violation
 from duderan_service.wire.fields import Id
@@ -18,15 +18,20 @@ from duderan_service.wire.options import DecisionOptions
 from duderan_service.wire.reader import Names
 from duderan_service.wire.writer import snapshot_document
 from duderan_toolkit.client import Client, UnreachableError
-from duderan_toolkit.decisions import charges_in, own_decision, violations_in
-from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.decisions import own_decision, violations_in
+from duderan_toolkit.emulator.config import BUILTIN, NS3, Config
 from duderan_toolkit.emulator.frame import Frame
 from duderan_toolkit.emulator.holdings import Holdings, as_allocation, decided, held_in
-from duderan_toolkit.emulator.reports import Reporter
-from duderan_toolkit.emulator.scoring import Realised, charged, realise
-from duderan_toolkit.emulator.world import with_settings
+from duderan_toolkit.emulator.ran import Played, Ran
+from duderan_toolkit.emulator.rans.attached import attached
+from duderan_toolkit.emulator.rans.builtin import BuiltinRan, Trace
+from duderan_toolkit.emulator.session import Session
+from duderan_toolkit.emulator.traffic import Load
+from duderan_toolkit.emulator.world import trace
 from duderan_toolkit.encoding import encode_snapshot
 from duderan_toolkit.enforcement import ranked_last
+from duderan_toolkit.ns3 import build
+from duderan_toolkit.ns3.rivals import RIVALS
 from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
 
 Status = Literal["decided", "late", "down"]
@@ -42,7 +47,7 @@ class Answer(NamedTuple):
 
 
 class Outcome(TypedDict):
-    """One scheme at one step. Latencies are summed over the devices that have one."""
+    """One scheme at one step. Latencies are summed over the devices. The last fields come with tasks that arrive."""
 
     controller: Status
     decision_ms: float
@@ -59,6 +64,9 @@ class Outcome(TypedDict):
     predicted_parts_s: dict[str, float] | None
     dead_links: int
     broken_rules: int
+    predicted_task_latency_s: NotRequired[float | None]
+    waiting_tasks: NotRequired[int]
+    loads: NotRequired[list[Load]]
 
 
 class Record(TypedDict):
@@ -76,6 +84,7 @@ class Step(NamedTuple):
     holdings: dict[str, Holdings]  # by scheme
     warnings: list[InputWarning]
     violations: dict[str, list[Violation]]  # by scheme
+    played: dict[str, Played]  # by scheme, before the score
 
 
 def deadline_s(config: Config) -> float:
@@ -86,79 +95,104 @@ def deadline_s(config: Config) -> float:
     return _DEFAULT_PATIENCE_S + search.search_s
 
 
-def run(config: Config, frames: Iterable[Frame], client: Client) -> Iterator[Step]:
-    """Every scheme meets the same frames and the same measurement errors, and keeps its own assignments."""
-    reporter, holdings, in_force = Reporter(config), dict[str, Holdings](), dict[str, Decision]()
-    for number, given in enumerate(itertools.islice(frames, config.steps)):
-        frame, names = with_settings(given, config), given.names
+@contextlib.contextmanager
+def prepared(config: Config, frames: Iterable[Frame] | None = None) -> Iterator[Callable[[Client], Iterator[Step]]]:
+    """Start a RAN for each scheme, and give the function that runs them. `frames` replace the built-in RAN's world.
+
+    A bad network is refused here, before any wait for the controller.
+    """
+    with contextlib.ExitStack() as exits:
+        rans: Mapping[str, Ran]
+        if config.ran == BUILTIN:
+            if config.phy == NS3:
+                build.program("phy")
+            shared = Trace(config, trace(config) if frames is None else frames)
+            rans = {scheme: BuiltinRan(shared) for scheme in config.schemes}
+            frames = itertools.chain(list(itertools.islice(shared, 1)), shared)
+        else:
+            start, rans = exits.enter_context(attached(config))
+            frames = itertools.repeat(start)
+        # Each ns-3 is a process, so they can run at once. A user's simulator may not be safe in threads.
+        each = exits.enter_context(ThreadPoolExecutor()).map if config.ran == NS3 else map
+        yield lambda client: _steps(config, frames, rans, client, each)
+
+
+def run(config: Config, frames: Iterable[Frame] | None, client: Client) -> Iterator[Step]:
+    with prepared(config, frames) as steps:
+        yield from steps(client)
+
+
+def _steps(
+    config: Config,
+    frames: Iterable[Frame],
+    rans: Mapping[str, Ran],
+    client: Client,
+    each: Callable[..., Iterator[Played]],
+) -> Iterator[Step]:
+    sessions, holdings = dict[str, Session](), dict[str, Holdings]()
+    for number, frame in enumerate(itertools.islice(frames, config.steps)):
+        names = frame.names._replace(snapshot=f"step-{number}")
         if number == 0:
-            holdings = {scheme: held_in(frame.network.current, names) for scheme in config.schemes}
-        measured, outcomes, answers = reporter.measure(frame), {}, dict[str, Answer]()
-        truth = over_fading(frame.network) if config.averages_fading else frame.network
-        for scheme in holdings:
-            before = as_allocation(holdings[scheme], names)
-            report = reporter.report(frame, measured, before)
-            answers[scheme] = answer = ask(client, config, scheme, number, report, names)
-            if answer.decision is not None:
-                in_force[scheme] = answer.decision
-                holdings[scheme] = decided(answer.decision, truth.cpu_sharing == "optimal")
-            applied = as_allocation(holdings[scheme], names)
-            is_charged = charged_by(in_force.get(scheme), names)
-            realised = charged(truth, realise(truth, applied, config.phy, number), is_charged)
-            outcomes[scheme] = outcome_of(answer, realised, truth, applied.handovers_from(before))
-        yield step_of(config, number, frame, outcomes, answers, dict(holdings))
+            sessions = {scheme: Session(ran, config, frame.network) for scheme, ran in rans.items()}
+            holdings = dict.fromkeys(rans, held_in(frame.network.current, names))
+        # No RAN runs while the controller decides, or it would take from the controller's budget.
+        reports = {scheme: session.report() for scheme, session in sessions.items()}
+        answers = {scheme: ask(client, config, scheme, number, report, names) for scheme, report in reports.items()}
+        decisions = {scheme: answer.decision for scheme, answer in answers.items() if answer.decision}
+        for scheme, decision in decisions.items():
+            holdings[scheme] = decided(decision, reports[scheme].cpu_sharing == "optimal")
+        fresh = [as_allocation(holdings[scheme], names) if scheme in decisions else None for scheme in rans]
+        outcomes = list(map(_outcome, answers.values(), each(Session.play, sessions.values(), fresh)))
+        record = Record(
+            step=number,
+            time_s=round(number * config.period_s, 9),
+            devices=len(names.devices),
+            stations=len(names.stations),
+            stations_down=list(frame.stations_down),
+            schemes={
+                scheme: cast(Outcome, outcome | ranked_last(outcome, outcomes, _COSTS))
+                for scheme, outcome in zip(rans, outcomes, strict=True)
+            },
+        )
+        warnings = [InputWarning(**warning._asdict()) for warning in frame.warnings if number == 0]
+        warnings += [warning for decision in decisions.values() for warning in decision.warnings]
+        violations = {scheme: violations_in(decision) for scheme, decision in decisions.items()}
+        played = {scheme: session.played for scheme, session in sessions.items()}
+        yield Step(frame, record, dict(holdings), warnings, violations, played)
 
 
-def charged_by(decision: Decision | None, names: Names) -> Bools:
-    ids = {charge.device for charge in charges_in(decision)}
-    return np.array([device in ids for device in names.devices], np.bool_)
-
-
-def outcome_of(answer: Answer, realised: Realised, network: Network, handovers: int) -> Outcome:
+def _outcome(answer: Answer, scored: Played) -> Outcome:
     predicted = None if answer.decision is None else answer.decision.summary
-    parts_s = realised.latency_s._asdict() | {"local": realised.latency_s.local}
-    return Outcome(
+    parts_s = scored.latency_s._asdict() | {"local": scored.latency_s.local}
+    outcome = Outcome(
         controller=answer.status,
         decision_ms=answer.elapsed_ms,
         predicted_latency_s=predicted.latency_s.total if predicted else None,
-        realised_latency_s=float(realised.latency_s.total.sum()),
+        realised_latency_s=float(scored.latency_s.total.sum()),
         realised_parts_s={part: float(values.sum()) for part, values in parts_s.items()},
-        handovers=handovers,
-        unserved=int((~realised.served & ~realised.local).sum()),
-        ul_power_w=realised.ul_power_w,
-        local=int(realised.local.sum()),
-        realised_objective_s=float(realised.latency_s.total @ network.devices.weight),
-        missed_deadlines=int(realised.late.sum()),
+        handovers=scored.handovers,
+        unserved=int(scored.unserved.sum()),
+        ul_power_w=scored.ul_power_w,
+        local=int(scored.local.sum()),
+        realised_objective_s=float(scored.latency_s.total @ scored.network.devices.weight),
+        missed_deadlines=int(scored.late.sum()),
         predicted_missed_deadlines=predicted.missed_deadlines if predicted else None,
         predicted_parts_s=predicted.latency_s.model_dump(include=set(parts_s)) if predicted else None,
-        dead_links=realised.dead_links,
+        dead_links=scored.dead_links,
         broken_rules=len(violations_in(answer.decision)),
     )
+    if scored.traffic is not None:
+        outcome["predicted_task_latency_s"] = _mean_over_tasks_s(answer.decision, scored.network)
+        outcome["waiting_tasks"], outcome["loads"] = int(scored.traffic.waiting.sum()), scored.traffic.loads
+    return outcome
 
 
-def step_of(
-    config: Config,
-    step: int,
-    frame: Frame,
-    outcomes: dict[str, Outcome],
-    answers: dict[str, Answer],
-    holdings: dict[str, Holdings],
-) -> Step:
-    record = Record(
-        step=step,
-        time_s=round(step * config.period_s, 9),
-        devices=len(frame.network.devices),
-        stations=len(frame.network.stations),
-        stations_down=list(frame.stations_down),
-        schemes={
-            scheme: cast(Outcome, outcome | ranked_last(outcome, outcomes.values(), _COSTS))
-            for scheme, outcome in outcomes.items()
-        },
-    )
-    decisions = {scheme: answer.decision for scheme, answer in answers.items() if answer.decision}
-    warnings = [InputWarning(**warning._asdict()) for warning in frame.warnings]
-    warnings += [warning for decision in decisions.values() for warning in decision.warnings]
-    return Step(frame, record, holdings, warnings, {scheme: violations_in(each) for scheme, each in decisions.items()})
+def _mean_over_tasks_s(decision: Decision | None, network: Network) -> float | None:
+    """Of the devices for which it predicts a latency, each weighted by its rate."""
+    rate_hz = dict(zip(Names.of(network).devices, network.devices.rate_hz.tolist(), strict=True))
+    listed = () if decision is None else (decision.assignments, decision.local)
+    rows = np.reshape([(rate_hz[row.device], row.latency_s.total) for rows in listed for row in rows], (-1, 2))
+    return float(np.average(rows[:, 1], weights=rows[:, 0])) if rows[:, 0].any() else None
 
 
 def check_decided(records: Sequence[Record], config: Config, url: str | None) -> None:
@@ -173,6 +207,8 @@ def check_decided(records: Sequence[Record], config: Config, url: str | None) ->
 
 def ask(client: Client, config: Config, scheme: str, step: int, report: Network, names: Names) -> Answer:
     """A refusal that no retry could mend, such as a wrong key, ends the run."""
+    if scheme in RIVALS:  # ns-3 decides for itself
+        return Answer("decided", None, 0.0)
     seed = (config.seed * 1_000_003 + step) % 2**63
     if is_own(scheme):
         allocation, elapsed_ms = OwnScheme(scheme).allocate(report, seed, f"step {step} of seed {config.seed}")

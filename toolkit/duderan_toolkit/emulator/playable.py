@@ -1,25 +1,30 @@
-"""What of a network the emulator can play. Its links are always busy, and it has no queues."""
+"""What of a network each RAN can play. Only the built-in one has queues, shared bands and servers of their own."""
 
 from duderan import InvalidInputError, Network
 from duderan_toolkit.emulator.config import BUILTIN, NS3, Config
 
-_INSTEAD = "duderan solve and duderan.simulate take it"
-
 
 def check_playable(network: Network, config: Config) -> None:
     """Refuse a setting that the run would otherwise drop."""
-    if network.devices._have_rates:
-        raise InvalidInputError("task.rate_hz", f"cannot be emulated, since links are always busy here; {_INSTEAD}")
-    if network.servers is not None:
-        raise InvalidInputError("servers", "cannot be emulated, since tasks run at their uplink stations here")
-    if network.control != "grants":
-        raise InvalidInputError("radio.control", f"must be grants to be emulated, not {network.control}")
-    radio, is_attached = network.radio, config.ran != BUILTIN
-    on_ns3, is_set = NS3 in (config.ran, config.phy), dict[str, bool]()
+    radio, on_ns3 = network.radio, NS3 in (config.ran, config.phy)
+    if config.ran == BUILTIN and not on_ns3:
+        return
+    player, cure = "ns-3" if on_ns3 else config.ran, f"leave it out, or use --ran {BUILTIN} with --phy shannon"
+    check_only_grants(network, player, cure)
+    is_set = {"backhaul_delay_s": config.ran != BUILTIN and network.backhaul_delay_s > 0}
     for way in ("ul", "dl"):
         is_set[f"radio.{way}_time_share"] = on_ns3 and getattr(radio, f"{way}_time_share") != 1
-        is_set[f"radio.{way}_access_delay_s"] = (on_ns3 or is_attached) and getattr(radio, f"{way}_access_delay_s") > 0
-    is_set["backhaul_delay_s"] = is_attached and network.backhaul_delay_s > 0
+        is_set[f"radio.{way}_access_delay_s"] = getattr(radio, f"{way}_access_delay_s") > 0
     for name in filter(is_set.get, is_set):
-        cure = f"leave it out, or use --ran {BUILTIN} with --phy shannon"
-        raise InvalidInputError(name, f"is not played by {'ns-3' if on_ns3 else config.ran}; {cure}")
+        raise InvalidInputError(name, f"is not played by {player}; {cure}")
+
+
+def check_only_grants(network: Network, player: str, cure: str) -> None:
+    """For a player of exclusive grants on links that are always busy."""
+    for name, is_set, reason in (
+        ("task.rate_hz", network.devices._have_rates, "links are always busy"),
+        ("servers", network.servers is not None, "tasks run at their uplink stations"),
+        ("radio.control", network.control != "grants", "control is grants"),
+    ):
+        if is_set:
+            raise InvalidInputError(name, f"is not played by {player}, whose {reason}; {cure}")

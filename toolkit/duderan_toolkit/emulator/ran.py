@@ -1,4 +1,4 @@
-"""The exchange between the closed loop and a RAN that is not the emulator's own."""
+"""The exchange between a session and its RAN."""
 
 from typing import NamedTuple, Protocol
 
@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duderan import Allocation, InvalidInputError, Network
+from duderan.arrays import Bools
 from duderan.model.array_input import as_floats, as_integers, check_shape
+from duderan.model.evaluation import Latency
+from duderan_toolkit.emulator.traffic import Traffic
 
 
 class Delivery(NamedTuple):
@@ -19,6 +22,24 @@ class Delivery(NamedTuple):
     ul_power_w: ArrayLike  # a mean over the period
 
 
+class Played(NamedTuple):
+    """One period in seconds for each device. The session makes it from a `Delivery`, unless the RAN times its tasks."""
+
+    network: Network  # whose devices these are
+    served: Bools  # has stations, and data gets through in both directions
+    local: Bools
+    late: Bools
+    latency_s: Latency
+    ul_power_w: float
+    dead_links: int = 0  # have subchannels, and deliver nothing
+    handovers: int = 0
+    traffic: Traffic | None = None  # if tasks arrive and queue
+
+    @property
+    def unserved(self) -> Bools:
+        return ~self.served & ~self.local
+
+
 class Ran(Protocol):
     """A simulator, made as ``YourRan(network, period_s, seed)``. If it has a `close` method, that is called last.
 
@@ -28,7 +49,7 @@ class Ran(Protocol):
     def report(self) -> Network:
         """All that the controller is told. The loop adds the decision in force as `current`."""
 
-    def play(self, allocation: Allocation | None) -> Delivery:
+    def play(self, allocation: Allocation | None) -> Delivery | Played:
         """Apply a decision, and run for one period. None means that none came: keep the last."""
 
 

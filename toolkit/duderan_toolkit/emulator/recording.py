@@ -84,8 +84,10 @@ def load_recording(path: FileName) -> Iterator[RecordedStep]:
 def read_recording(path: Path) -> tuple[dict[str, Any], Iterator[Frame]]:
     """For a replay: the recorded configuration, and the true network of each step."""
     stored, lines = _opened(path)
-    # A recording without this key was made before reports could be declared, and must replay as it ran.
-    return {"declare_reports": False} | stored, _frames(lines, holds_lte=stored.get("lte") is True)
+    # A recording without one of these keys was made before it existed, and must replay as it ran.
+    return {"declare_reports": False, "cap_at_charge": False} | stored, _frames(
+        lines, holds_lte=stored.get("lte") is True
+    )
 
 
 def _opened(path: Path) -> tuple[dict[str, Any], Iterator[tuple[str, Any]]]:

@@ -13,6 +13,7 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan.model.parameters import Fading
 from duderan.model.ranges import RANGES
 from duderan.scenarios.measurement import fading_of, strongest_cells, without_positions
+from duderan.traffic.judge import needs_queues
 from duderan.units import db_from_ratio, gain_from_loss
 from duderan_service.wire.fields import Id
 from duderan_toolkit.emulator.config import Config
@@ -38,7 +39,9 @@ class Reporter:
         self._recent.append(frame)
         if config.declare_reports:
             truth, age_steps = frame.network, len(self._recent) - 1
-            flaws = age_steps, fading_of(truth), len(truth.stations), not truth.channel._is_complete
+            # Where stations schedule or tasks queue, a rate is always its mean over fading.
+            fading: Fading = "rayleigh" if needs_queues(truth) else fading_of(truth)
+            flaws = age_steps, fading, len(truth.stations), not truth.channel._is_complete
             self._declared = declaration(config, truth.radio, *flaws)
         loss_db, gains = self._delayed(frame)
         error_db = self._rng.normal(0, config.report_noise_db, loss_db.shape)

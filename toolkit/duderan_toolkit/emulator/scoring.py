@@ -1,93 +1,95 @@
-"""What a decision comes to: on the true channel, or by the bits that a RAN delivered."""
+"""What a period comes to, and the one rule that scores it."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-import duderan
+from duderan import Allocation, Evaluation, Network, evaluate
 from duderan.arrays import Bools, Floats, Ints
 from duderan.model.evaluation import Latency
 from duderan.objective.backhaul import relay_times_s
 from duderan.objective.deadlines import is_late
 from duderan.objective.sharing import root_of
-from duderan_toolkit.emulator.ran import Delivery
-from duderan_toolkit.enforcement import LEAST_RATE_BPS, with_charges
+from duderan_toolkit.emulator.ran import Delivery, Played
+from duderan_toolkit.enforcement import charges_s
 from duderan_toolkit.ns3.phy import play
 
 
-class Realised(NamedTuple):
-    """A device is served if it has slots and data gets through on both. A dead link has slots, and delivers nothing."""
+def score(played: Played, cap_at_charge: bool = True) -> Played:
+    """A device without service gets the charge, whatever the cause, and a device with service never gets more.
 
-    served: Bools
-    local: Bools
-    late: Bools
-    latency_s: Latency
-    ul_power_w: float
-    dead_links: int = 0
-
-
-def realise(
-    network: duderan.Network, allocation: duderan.Allocation, phy: Literal["shannon", "ns3"], seed: int = 0
-) -> Realised:
-    """A network with `reports` stands for its mean rates over fading, as `over_fading` makes it.
-
-    A device without usable slots, and without a CPU, has no latency.
+    So losing a device does not pay. Where tasks queue, their waiting has no such bound, and the charge is added to it.
     """
-    evaluation = duderan.evaluate(network, allocation).evaluation
-    modelled = Realised(
-        evaluation.served, evaluation.local, evaluation.late, evaluation.latency_s, evaluation.ul_power_w
+    parts_s, charge_s = np.array(played.latency_s), charges_s(played.network)
+    if played.traffic is None:
+        is_capped = cap_at_charge & (parts_s.sum(axis=0) > charge_s.sum(axis=0))
+        parts_s = np.where(played.unserved | is_capped, charge_s, parts_s)
+    else:
+        parts_s += charge_s * played.unserved
+    return played._replace(latency_s=as_latency(parts_s, played.latency_s.local))
+
+
+def as_latency(offloading_s: Floats, local_s: Floats) -> Latency:
+    """From a row for each of the four parts of offloading."""
+    latency_s = Latency(*offloading_s)
+    latency_s.local = local_s
+    return latency_s
+
+
+def modelled(network: Network, evaluation: Evaluation) -> Played:
+    return Played(
+        network, evaluation.served, evaluation.local, evaluation.late, evaluation.latency_s, evaluation.ul_power_w
     )
+
+
+def realise(network: Network, allocation: Allocation, phy: Literal["shannon", "ns3"], seed: int = 0) -> Played:
+    """On links that are always busy. A network with `reports` stands for its mean rates, as `over_fading` makes it."""
+    evaluation = evaluate(network, allocation).evaluation
     if phy == "shannon":
-        return modelled
-    rate_bps = [
-        play(network, evaluation, "ul", 2 * seed).rate_bps,
-        play(network, evaluation, "dl", 2 * seed + 1).rate_bps,
-    ]
-    return _at_rates(network.devices, modelled, np.array(rate_bps), is_charged=modelled.served)
+        return modelled(network, evaluation)
+    ul, dl = play(network, evaluation, "ul", 2 * seed), play(network, evaluation, "dl", 2 * seed + 1)
+    return _at_rates(modelled(network, evaluation), np.array([ul.rate_bps, dl.rate_bps]))
 
 
-def delivered(network: duderan.Network, delivery: Delivery, period_s: float, given_cpu_hz: Floats | None) -> Realised:
-    """Compute and backhaul are the model's, at the stations that served. Every device has a latency."""
+def delivered(network: Network, delivery: Delivery, period_s: float, given_cpu_hz: Floats | None) -> Played:
+    """Compute and backhaul are the model's, at the stations that served."""
     devices, server = network.devices, np.asarray(delivery.ul_station)
     offloads = (server >= 0) & (np.asarray(delivery.dl_station) >= 0) & (network.stations.cpu_hz[server] > 0)
     is_local, zeros = ~offloads & (devices.local_cpu_hz > 0), np.zeros(len(devices))
     relay_s = relay_times_s(devices.output_bits, network.backhaul_bps) * offloads * (server != delivery.dl_station)
-    latency_s = Latency(zeros, _compute_s(network, server, offloads, given_cpu_hz), relay_s, zeros)
-    latency_s.local = np.where(is_local, devices.cpu_cycles / devices.local_cpu_hz, 0)
-    modelled = Realised(offloads, is_local, ~offloads, latency_s, float(np.sum(delivery.ul_power_w)))
-    rate_bps = np.array([delivery.ul_bits, delivery.dl_bits]) * offloads / period_s
-    return _at_rates(devices, modelled, rate_bps, is_charged=~is_local)
+    parts_s = np.array([zeros, _compute_s(network, server, offloads, given_cpu_hz), relay_s, zeros])
+    latency_s = as_latency(parts_s, np.where(is_local, devices.cpu_cycles / devices.local_cpu_hz, 0))
+    played = Played(network, offloads, is_local, ~offloads, latency_s, float(np.sum(delivery.ul_power_w)))
+    return _at_rates(played, np.array([delivery.ul_bits, delivery.dl_bits]) / period_s)
 
 
-def charged(network: duderan.Network, realised: Realised, is_charged: Bools) -> Realised:
-    """These devices broke a rule, so whatever they got counts for nothing."""
-    return realised._replace(
-        served=realised.served & ~is_charged,
-        late=realised.late | (is_charged & ~np.isnan(network.devices.deadline_s)),
-        latency_s=with_charges(network, realised.latency_s, is_charged),
-    )
+def _at_rates(played: Played, rate_bps: Floats) -> Played:
+    """With the radio parts from these rates, whose rows are the uplink and the downlink. A dead link takes for ever."""
+    devices, parts_s = played.network.devices, np.array(played.latency_s)
+    bits = np.array([devices.input_bits, devices.output_bits]) * played.served
+    is_dead = (rate_bps == 0) & (bits > 0)
+    parts_s[[0, 3]] = np.divide(bits, rate_bps, out=np.where(is_dead, np.inf, 0), where=rate_bps > 0)
+    served, latency_s = played.served & ~is_dead.any(axis=0), as_latency(parts_s, played.latency_s.local)
+    late = is_late(np.where(served | played.local, latency_s.total, np.inf), devices.deadline_s)
+    return played._replace(served=served, late=late, latency_s=latency_s, dead_links=int(is_dead.sum()))
 
 
-def _at_rates(devices: duderan.Devices, modelled: Realised, rate_bps: Floats, is_charged: Bools) -> Realised:
-    """With the radio parts from these rates, whose rows are the uplink and the downlink. None is below the least."""
-    bits = np.array([devices.input_bits, devices.output_bits])
-    ul_s, dl_s = bits * is_charged / np.maximum(rate_bps, LEAST_RATE_BPS)
-    latency_s = Latency(ul_s, modelled.latency_s.compute, modelled.latency_s.backhaul, dl_s)
-    latency_s.local = modelled.latency_s.local
-    is_dead = modelled.served & (rate_bps == 0) & (bits > 0)
-    served = modelled.served & ~is_dead.any(axis=0)
-    late = is_late(np.where(served | modelled.local, latency_s.total, np.inf), devices.deadline_s)
-    return Realised(served, modelled.local, late, latency_s, modelled.ul_power_w, int(is_dead.sum()))
+def _compute_s(network: Network, server: Ints, offloads: Bools, given_hz: Floats | None) -> Floats:
+    """A server is split in proportion to its tasks' claims.
 
+    Decided shares hold where every task of the server has one. They shrink only if they overbook it.
+    """
+    devices, cpu_hz = network.devices, network.stations.cpu_hz[server]
 
-def _compute_s(network: duderan.Network, server: Ints, offloads: Bools, given_hz: Floats | None) -> Floats:
-    """A server is split in proportion to its tasks' claims. Decided shares stand for those where all have one."""
-    devices, claim = network.devices, np.ones(len(server))
-    if network.cpu_sharing == "optimal":
-        has_shares = given_hz is not None and (given_hz[offloads] > 0).all()
-        claim = np.asarray(given_hz) if has_shares else root_of(devices.weight, devices.cpu_cycles)
-    claims = np.bincount(server[offloads], claim[offloads], len(network.stations))
-    work_s = devices.cpu_cycles * claims[server]
-    return np.divide(
-        work_s, claim * network.stations.cpu_hz[server], out=np.zeros(len(server)), where=offloads & (claim > 0)
-    )
+    def at_server(values: Floats | Bools) -> Floats:
+        return np.asarray(np.bincount(server[offloads], values[offloads], len(network.stations))[server], np.float64)
+
+    is_optimal = network.cpu_sharing == "optimal"
+    claim = root_of(devices.weight, devices.cpu_cycles) if is_optimal else np.ones(len(server))
+    claims = at_server(claim)
+    if is_optimal and given_hz is not None:
+        share_hz = np.nan_to_num(given_hz)
+        has_shares = at_server((share_hz == 0) & (devices.cpu_cycles > 0)) == 0
+        claim, claims = np.where(has_shares, [share_hz, np.maximum(at_server(share_hz), cpu_hz)], [claim, claims])
+    work_s = devices.cpu_cycles * claims
+    return np.divide(work_s, claim * cpu_hz, out=np.zeros(len(server)), where=offloads & (claim > 0))

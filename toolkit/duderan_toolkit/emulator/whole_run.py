@@ -8,6 +8,9 @@ import numpy as np
 
 from duderan.arrays import Floats
 from duderan.model.evaluation import Latency
+from duderan_toolkit.emulator.ran import Played
+from duderan_toolkit.emulator.scoring import as_latency
+from duderan_toolkit.enforcement import LEAST_RATE_BPS
 
 
 class WholeRun:
@@ -28,6 +31,13 @@ class WholeRun:
         """A link counts for the share of the periods in which its device offloaded. The other parts are means."""
         tasks_per_s, share, (compute_s, backhaul_s, local_s) = np.split(np.divide(self._sums, self._periods), [2, 4])
         ul_s, dl_s = np.divide(share**2, tasks_per_s, out=np.zeros_like(share), where=share > 0)
-        latency_s = Latency(ul_s, compute_s, backhaul_s, dl_s)
-        latency_s.local = local_s
-        return latency_s
+        return as_latency(np.array([ul_s, compute_s, backhaul_s, dl_s]), local_s)
+
+
+def at_least_rate(played: Played) -> Latency:
+    """With no link slower than LTE's lowest rate, which also stands for a dead link and for one that is missing."""
+    devices, parts_s = played.network.devices, np.array(played.latency_s)
+    slowest_s = np.array([devices.input_bits, devices.output_bits]) / LEAST_RATE_BPS
+    is_missing = played.unserved & np.isfinite(parts_s).all(axis=0)
+    parts_s[[0, 3]] = np.where(is_missing, slowest_s, np.minimum(parts_s[[0, 3]], slowest_s))
+    return as_latency(parts_s, played.latency_s.local)

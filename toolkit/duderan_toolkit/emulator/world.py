@@ -1,6 +1,7 @@
 """The true network, step by step. It does not depend on any decision, so schemes can share one trace."""
 
 import dataclasses
+import fnmatch
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class _Crowd(NamedTuple):
     is_forbidden: Bools  # by station
     position_m: Floats
     heading: Floats
+    is_still: Bools
     offset_db: Floats  # what a snapshot's own path loss has beyond the model's, to each station
     amplitudes: Amplitudes  # by direction, station and subchannel
 
@@ -138,7 +140,19 @@ class World:
             records[name] = getattr(devices, name)
         ids, is_forbidden = np.array(self._names.devices, object), np.zeros((count, stations), np.bool_)
         is_forbidden[flattened(devices.forbidden_stations or ())] = True
-        return _Crowd(ids, records, is_forbidden, position_m, self._headings(count), offset_db, amplitudes)
+        headings = self._headings(count)
+        return _Crowd(ids, records, is_forbidden, position_m, headings, self._still(), offset_db, amplitudes)
+
+    def _still(self) -> Bools:
+        ids = list(map(str, self._names.devices))
+        is_still = np.zeros(len(ids), np.bool_)
+        for index, pattern in enumerate(map(str, self._config.still)):
+            if not (
+                matches := [pattern] if pattern in ids else [id_ for id_ in ids if fnmatch.fnmatchcase(id_, pattern)]
+            ):
+                raise InvalidInputError(f"still[{index}]", f"{pattern!r} matches no device; the first is {ids[:1]}")
+            is_still |= np.isin(ids, matches)
+        return is_still
 
     def _modelled_loss_db(self, position_m: Floats) -> Floats:
         distance_m = unchecked_distances_m(position_m, self._station_position_m)
@@ -149,13 +163,15 @@ class World:
         config, crowd = self._config, self._crowd
         if config.fading:
             correlation = fading_correlation(config.speed_mps, self._start.radio.carrier_hz, config.period_s)
-            crowd = crowd._replace(amplitudes=faded_further(self._rngs["fade"], crowd.amplitudes, correlation))
+            amplitudes = faded_further(self._rngs["fade"], crowd.amplitudes, correlation)
+            amplitudes[crowd.is_still] = crowd.amplitudes[crowd.is_still]
+            crowd = crowd._replace(amplitudes=amplitudes)
         if self._has_positions:
             heading = crowd.heading + self._rngs["walk"].normal(
                 0, _TURNING_RADIANS_PER_ROOT_S * config.period_s**0.5, len(crowd.ids)
             )
             direction, position_m = np.array([np.cos(heading), np.sin(heading)]).T, crowd.position_m.copy()
-            wanted_m = position_m[:, :2] + direction * config.speed_mps * config.period_s
+            wanted_m = position_m[:, :2] + direction * config.speed_mps * config.period_s * ~crowd.is_still[:, None]
             position_m[:, :2] = np.minimum(np.maximum(wanted_m, self._bounds_m[0]), self._bounds_m[1])
             direction[position_m[:, :2] != wanted_m] *= -1
             crowd = crowd._replace(position_m=position_m, heading=np.arctan2(direction[:, 1], direction[:, 0]))

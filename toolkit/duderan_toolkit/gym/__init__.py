@@ -1,4 +1,4 @@
-"""A Gymnasium environment over the emulator's world. Importing it registers `Duderan-v0`."""
+"""Gymnasium environments over the emulator. Importing it registers `Duderan-v0` and `DuderanTraffic-v0`."""
 
 try:
     import gymnasium
@@ -6,7 +6,9 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError("the environment needs the gym extra, as in pip install '.[gym]'") from error
 
 from duderan_toolkit.gym.environment import OffloadingEnv
+from duderan_toolkit.gym.traffic import TrafficEnv
 
-__all__ = ["OffloadingEnv"]
+__all__ = ["OffloadingEnv", "TrafficEnv"]
 
 gymnasium.register("Duderan-v0", f"{__name__}:OffloadingEnv")
+gymnasium.register("DuderanTraffic-v0", f"{__name__}:TrafficEnv")

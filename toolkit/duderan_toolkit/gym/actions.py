@@ -1,27 +1,19 @@
 """An action is five rows of choices, each with one for every device, laid end to end."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from duderan import Allocation, InvalidInputError, Network
-from duderan.arrays import Bools, Floats, Ints
+from duderan.arrays import Bools, Ints
 from duderan.model.allocation import NO_STATION, NO_SUBCHANNEL
 from duderan.model.array_input import as_integers, check_shape, flattened
 
 POWER_LEVELS = 64  # whole dB below a device's maximum, which spans the usual 23 to -40 dBm
 
-Masks = tuple[Bools, Bools, Bools, Bools, Bools]  # each K x choices
-
-
-class Choices(NamedTuple):
-    """What is granted of an action. Pairs of rows are the uplink and the downlink."""
-
-    station: Ints  # 2 x K; NO_STATION for a device that does not offload
-    subchannel: Ints  # 2 x K
-    power_dbm: Floats
-    broken_rules: int
+Masks = Sequence[Bools]  # five, each K x choices
 
 
 class Actions:
@@ -50,9 +42,9 @@ class Actions:
         is_open[..., -1] = is_full or self._has_cpu | ~may_serve[0].any(axis=1)
         return is_open[0], self._subchannels, is_open[1], self._subchannels, self._levels
 
-    def granted(self, action: Any, masks: Masks) -> Choices:
-        """Earlier devices come first. A taken subchannel gives way to the next free one of that station."""
-        rows = self._checked(action)
+    def granted(self, action: Any, masks: Masks) -> tuple[Allocation, int]:
+        """With the count of broken rules. Earlier devices come first, and a taken subchannel gives way to the next."""
+        rows = rows_of(action, self.counts, len(self._sizes))
         devices, asked = np.arange(rows.shape[1]), rows[0:4:2]
         offloads = np.maximum(*asked) < len(self._places)
         is_granted = offloads & masks[0][devices, asked[0]] & masks[2][devices, asked[1]]
@@ -60,7 +52,8 @@ class Actions:
         station = np.where(is_granted, asked, NO_STATION)
         subchannel = np.array([self._first_free(station[0], rows[1]), self._first_free(station[1], rows[3])])
         power_dbm = np.maximum(self._devices.max_power_dbm - rows[4], self._devices.min_power_dbm)
-        return Choices(station, subchannel, power_dbm, int(np.count_nonzero(offloads & ~is_granted)))
+        allocation = Allocation._unchecked(station[0], subchannel[0], station[1], subchannel[1], power_dbm)
+        return allocation, int(np.count_nonzero(~is_granted & (offloads | ~masks[0][:, -1])))
 
     def encoded(self, allocation: Allocation, stations: Ints) -> NDArray[np.int64]:
         """`stations` has the index here of each of the allocation's. Powers go to the nearest level."""
@@ -98,12 +91,13 @@ class Actions:
             granted.append(subchannel)
         return granted
 
-    def _checked(self, action: Any) -> Ints:
-        is_whole = isinstance(action, np.ndarray) and action.dtype == np.int64
-        numbers = action if is_whole else as_integers("action", action)
-        check_shape("action", numbers.shape, self.counts.shape)
-        rows: Ints = numbers.reshape(len(self._sizes), -1)
-        if np.count_nonzero(is_outside := (numbers < 0) | (numbers >= self.counts)):
-            index = int(is_outside.argmax())
-            raise InvalidInputError("action", f"must be from 0 to {self.counts[index] - 1}", (index,))
-        return rows
+
+def rows_of(action: Any, counts: Ints, rows: int) -> Ints:
+    """`counts` has the number of choices of each entry."""
+    is_whole = isinstance(action, np.ndarray) and action.dtype == np.int64
+    numbers: Ints = action if is_whole else as_integers("action", action)
+    check_shape("action", numbers.shape, counts.shape)
+    if np.count_nonzero(is_outside := (numbers < 0) | (numbers >= counts)):
+        index = int(is_outside.argmax())
+        raise InvalidInputError("action", f"must be from 0 to {counts[index] - 1}", (index,))
+    return numbers.reshape(rows, -1)

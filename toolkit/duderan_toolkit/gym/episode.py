@@ -2,79 +2,59 @@
 
 import dataclasses
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from duderan import Allocation, Channel, Network
-from duderan.arrays import Bools, Floats, Ints
+from duderan.arrays import Bools, Floats
 from duderan.model.allocation import GONE_STATION, NO_STATION
 from duderan.model.parameters import Fading
-from duderan.objective.handovers import is_handover
 from duderan.scenarios.measurement import without_positions
 from duderan_toolkit.emulator.config import Config
+from duderan_toolkit.emulator.playable import check_only_grants
+from duderan_toolkit.emulator.ran import Played
 from duderan_toolkit.emulator.reports import blurred_db, declaration, error_stream, reported_cells
+from duderan_toolkit.emulator.scoring import modelled
 from duderan_toolkit.emulator.world import World, with_settings
-from duderan_toolkit.enforcement import charges_s
-from duderan_toolkit.gym.actions import Choices
 from duderan_toolkit.gym.truth import Truth
 from duderan_toolkit.subsets import only, only_among
 
 
-class Score(NamedTuple):
-    latency_s: Floats  # of each device, on the true network
-    handovers: int
-    unserved: int
-    missed_deadlines: int
-
-
 class Episode:
-    """Stations keep their indices. One that is down is not heard."""
+    """A `Ran`. Stations keep their indices. One that is down is not heard."""
 
     def __init__(self, config: Config) -> None:
         # Rates are means over fading, so no fade is drawn. The world's other streams stay as they are.
         self._config, self._world = config, World(config.model_copy(update={"fading": False}))
         start = with_settings(self._world.start, config).network
+        check_only_grants(start, "Duderan-v0", "leave it out, or use DuderanTraffic-v0")
         one_each = dataclasses.replace(start.devices, max_subchannels=None)
         radio = dataclasses.replace(start.radio, max_subchannels=1)
         self.network = dataclasses.replace(start, devices=one_each, radio=radio, current=None, locked=None)
         self._truth = Truth(self.network, fades=config.fading)
         self._rng, self._recent_db = error_stream(config), deque[Floats](maxlen=config.report_delay_steps + 1)
-        self._charge_s = charges_s(self.network).sum(axis=0)
-        nowhere = np.full((2, len(start.devices)), NO_STATION)
-        self.held = Choices(nowhere, nowhere, start.devices.max_power_dbm, 0)
+        self.held = Allocation(*np.full((4, len(start.devices)), NO_STATION))
         self._measure()
 
-    @property
-    def step(self) -> int:
-        return self._world.step
-
-    def play(self, choices: Choices) -> Score:
-        """Apply them for one period.
-
-        A device without service is charged, whatever the cause. None counts for more, so that no loss of service pays.
-        """
-        outcome, is_served = self._truth.outcome(self._recent_db[-1], choices), choices.station[0] != NO_STATION
-        is_unserved = ~is_served & ~outcome.is_local
-        latency_s = np.minimum(outcome.offloading_s + outcome.local_s, self._charge_s)
-        latency_s[is_unserved] = self._charge_s[is_unserved]
-        handovers = is_served & is_handover(self.held.station, choices.station)
-        self.held = choices
+    def play(self, allocation: Allocation | None) -> Played:
+        """The allocation is for `network`, whose stations are all there."""
+        before, self.held = self.held, self.held if allocation is None else allocation
+        played = modelled(self.network, self._truth.evaluation(self._recent_db[-1], self.held))
         self._world.advance()
         self._measure()
-        return Score(latency_s, *(int(np.count_nonzero(each)) for each in (handovers, is_unserved, outcome.is_late)))
+        return played._replace(handovers=self.held.handovers_from(before))
 
-    def report(self) -> tuple[Network, Ints]:
-        """As the emulator would send it, with the indices of its stations, which are those that are up."""
+    def report(self) -> Network:
+        """As the emulator would send it, with only the stations that are up."""
         config, network, up = self._config, self.network, np.flatnonzero(self.is_up)
         index = np.full(len(self.is_up) + 1, GONE_STATION)
         index[up], index[NO_STATION] = np.arange(len(up)), NO_STATION
-        station, subchannel, power_dbm, _ = self.held
-        current = Allocation(index[station[0]], subchannel[0], index[station[1]], subchannel[1], power_dbm)
+        held = self.held
+        current = dataclasses.replace(held, ul_station=index[held.ul_station], dl_station=index[held.dl_station])
         loss_db, has_silent_pairs = self.reported_db[:, up], bool(np.isinf(self._recent_db[-1][:, up]).any())
         fading: Fading = "rayleigh" if config.fading else "none"
         reports = declaration(config, network.radio, len(self._recent_db) - 1, fading, len(up), has_silent_pairs)
-        report = dataclasses.replace(
+        return dataclasses.replace(
             network,
             stations=only(network.stations, up),
             devices=without_positions(only_among(network.devices, up)),
@@ -82,7 +62,6 @@ class Episode:
             current=current,
             reports=reports,
         )
-        return report, up
 
     def _measure(self) -> None:
         """Of each pair that is heard now, the oldest recent path loss, with an error."""
@@ -95,5 +74,7 @@ class Episode:
         if error_db.shape != delayed_db.shape:  # as in the emulator, a station that is down takes no draws
             error_db = error_db @ np.eye(len(down_db))[self.is_up]
         measured_db = blurred_db(self._config, delayed_db, error_db)
-        is_reported = reported_cells(self._config, self.network, measured_db, *self.held.station)
+        is_reported = reported_cells(
+            self._config, self.network, measured_db, self.held.ul_station, self.held.dl_station
+        )
         self.reported_db: Floats = np.where(is_reported, measured_db, np.inf)

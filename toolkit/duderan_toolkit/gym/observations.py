@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from duderan import Network
+from duderan import Allocation, Network
+from duderan.arrays import Floats
 from duderan.model.columns import properties
-from duderan_toolkit.gym.episode import Episode
 
 Observation = dict[str, NDArray[Any]]
 
@@ -28,7 +28,7 @@ _PROPERTIES = {
 }
 
 
-def observation_space(network: Network) -> spaces.Space[Any]:
+def observation_space(network: Network, **others: spaces.Space[Any]) -> spaces.Space[Any]:
     devices, stations, _ = network.shape
     entries: dict[str, spaces.Space[Any]] = {
         "path_loss_db": spaces.Box(0, UNREPORTED_DB, (devices, stations)),
@@ -39,21 +39,19 @@ def observation_space(network: Network) -> spaces.Space[Any]:
         nodes = getattr(network, part)
         allowed = properties(type(nodes))[name].allowed
         entries[key] = spaces.Box(min(allowed.low, 0) / unit, allowed.high / unit, (len(nodes),))
-    return spaces.Dict(entries)
+    return spaces.Dict(entries | others)
 
 
 class Observer:
-    def __init__(self, episode: Episode) -> None:
-        self._episode = episode
+    def __init__(self, network: Network) -> None:
         self._constants = {
-            key: np.nan_to_num(getattr(getattr(episode.network, part), name) / unit).astype(np.float32)
+            key: np.nan_to_num(getattr(getattr(network, part), name) / unit).astype(np.float32)
             for key, (part, name, unit) in _PROPERTIES.items()
         }
 
-    def observe(self) -> Observation:
+    def observe(self, reported_db: Floats, held: Allocation) -> Observation:
         """New arrays each time, since agents keep them."""
-        episode = self._episode
-        ul_station, dl_station = episode.held.station % (len(episode.is_up) + 1)
-        loss_db = np.minimum(episode.reported_db, UNREPORTED_DB, dtype=np.float32)
+        ul_station, dl_station = np.array([held.ul_station, held.dl_station]) % (reported_db.shape[1] + 1)
+        loss_db = np.minimum(reported_db, UNREPORTED_DB, dtype=np.float32)
         constants = {key: values.copy() for key, values in self._constants.items()}
         return {"path_loss_db": loss_db, "ul_station": ul_station, "dl_station": dl_station, **constants}

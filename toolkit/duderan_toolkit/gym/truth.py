@@ -1,17 +1,15 @@
-"""Scoring choices on true path losses that change at every step."""
+"""Scoring allocations on true path losses that change at every step."""
 
 import dataclasses
 
 import numpy as np
 
-from duderan import Channel, Network, Reports
+from duderan import Allocation, Channel, Evaluation, Network, Reports
 from duderan.arrays import Floats
-from duderan.objective.latency import Outcome
 from duderan.problem.build import build_problem
 from duderan.problem.schedule import Schedule
 from duderan.radio.slots import Grants
 from duderan.units import gain_from_loss, watts_from_dbm
-from duderan_toolkit.gym.actions import Choices
 
 
 class Truth:
@@ -25,14 +23,14 @@ class Truth:
         self._problem = problem._replace(ul=problem.ul._replace(gain=gain), dl=problem.dl._replace(gain=gain))
         self._devices = np.arange(len(network.devices))
 
-    def outcome(self, path_loss_db: Floats, choices: Choices) -> Outcome:
+    def evaluation(self, path_loss_db: Floats, held: Allocation) -> Evaluation:
         """With fading, rates are means over it."""
         problem, flat_gain = self._problem, gain_from_loss(path_loss_db.ravel())
         self._gain[:-1] = flat_gain[:, None]
         if problem.uncertainty.is_present:
             problem.uncertainty.diffuse_gain[:, :-1] = flat_gain
-        (ul_station, dl_station), (ul_subchannel, dl_subchannel) = choices.station, choices.subchannel
-        ul = Grants(self._devices, ul_station, ul_subchannel, watts_from_dbm(choices.power_dbm))
+        ul = Grants(self._devices, held.ul_station.copy(), held.ul_subchannel.copy(), watts_from_dbm(held.ul_power_dbm))
         # The first device's links are numbered as the stations are.
-        dl = Grants(self._devices, dl_station, dl_subchannel, problem.dl.default_power_w[dl_station])
-        return Schedule(ul, dl).outcome(problem)
+        dl_power_w = problem.dl.default_power_w[held.dl_station]
+        dl = Grants(self._devices, held.dl_station.copy(), held.dl_subchannel.copy(), dl_power_w)
+        return Evaluation(held, {}, Schedule(ul, dl).outcome(problem))

@@ -37,6 +37,7 @@ STEP_COLUMNS = (
     *("realised_latency_s", *(f"realised_{part}_s" for part in _PARTS), "realised_objective_s", "missed_deadlines"),
     *("handovers", "unserved", "local", "dead_links", "broken_rules", "ul_power_w"),
 )
+TRAFFIC_COLUMNS = "predicted_task_latency_s", "waiting_tasks"
 
 # What a spreadsheet shows as it is: a short whole number, or a word that is no truth value and no date.
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duderan.arrays import Floats, Ints
+from duderan.arrays import Bools, Floats, Ints
 from duderan.compiler.lanes import LaneTable
 from duderan.traffic.air import new_air
 from duderan.traffic.layout import Layout
@@ -24,13 +24,31 @@ class Passages(NamedTuple):
     def only(self, tasks: Ints) -> "Passages":
         return Passages(self.device[tasks], self.at_s[:, tasks])
 
+    def spent_s(self, dl_access_s: float, is_local: Bools, from_s: float, until_s: float) -> Floats:
+        """Each task's time between two moments, in five rows: uplink, compute, backhaul, downlink and local work."""
+        at_s = self.at_s
+        at_station_s = np.maximum(at_s[RETURNING] - dl_access_s, at_s[COMPUTED])
+        edges_s = np.array([*at_s[[ARRIVED, SENT, COMPUTING, COMPUTED]], at_station_s, at_s[DONE]])
+        ul_s, there_s, compute_s, back_s, dl_s = np.diff(edges_s.clip(from_s, until_s), axis=0)
+        parts_s = np.array([ul_s, compute_s, there_s + back_s, dl_s])
+        return np.vstack([parts_s * ~is_local, parts_s.sum(axis=0) * is_local])
+
 
 class Backlog:
     """Nothing is lost in a handover or an outage: a task waits, and goes on where its device is served next."""
 
-    def __init__(self, devices: int) -> None:
-        self.now_s, self.waiting = 0.0, Passages(np.zeros(0, np.int64), np.zeros((DONE + 1, 0)))
+    def __init__(self, devices: int, now_s: float = 0.0) -> None:
+        self.now_s, self.waiting = now_s, Passages(np.zeros(0, np.int64), np.zeros((DONE + 1, 0)))
         self._left = np.ones((3, devices))
+
+    def for_devices(self, former: Ints) -> "Backlog":
+        """A copy for other devices. `former` has each one's index here, or -1. Leavers take their tasks along."""
+        backlog, stayers = Backlog(len(former), self.now_s), np.flatnonzero(former >= 0)
+        index = np.full(self._left.shape[1], -1)
+        index[former[stayers]], backlog._left[:, stayers] = stayers, self._left[:, former[stayers]]
+        device = index[self.waiting.device]
+        backlog.waiting = Passages(device, self.waiting.at_s).only(np.flatnonzero(device >= 0))
+        return backlog
 
     def add(self, device: Ints, arrival_s: Floats) -> None:
         """Each device's tasks must come in order."""

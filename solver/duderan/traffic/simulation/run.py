@@ -98,15 +98,21 @@ def simulate(
     device, arrival_s = draw_arrivals(new_sources(scene, np.arange(len(scene.tasks)), seed), seconds)
     order = arrival_s.argsort()
     backlog.add(device[order], arrival_s[order])
-    busy = backlog.advance(scene, gain, layout, seconds) / (seconds or 1)
+    busy = busy_shares(scene, backlog.advance(scene, gain, layout, seconds), seconds or 1)
     backlog.advance(scene, gain, layout, math.inf)
-    busy[:CPU, len(network.stations) :] = busy[CPU, scene.servers["cpu_hz"] == 0] = np.nan
     device, at_s = backlog.waiting
     latency_s = _parts_s(at_s, scene.dl.access_s, layout.offloads[device])
     late = read_only(latency_s.total > network.devices.deadline_s[device])
     return Simulation(
         read_only(device), read_only(at_s[ARRIVED].copy()), latency_s, late, list_loads(busy), seconds, len(allocation)
     )
+
+
+def busy_shares(scene: Scene, busy_s: Floats, seconds: float) -> Floats:
+    """From what `Backlog.advance` returns, with NaN where a node has no such resource."""
+    busy = busy_s / seconds
+    busy[:CPU, len(scene.station_dbm) :] = busy[CPU, scene.servers["cpu_hz"] == 0] = np.nan
+    return busy
 
 
 def new_sources(scene: Scene, numbers: Ints, seed: int, start_s: float = 0.0) -> Sources:

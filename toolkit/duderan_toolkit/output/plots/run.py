@@ -1,17 +1,18 @@
 """A run of the emulator, over time."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from duderan.arrays import Floats
+from duderan.arrays import Floats, Records
 from duderan_toolkit.emulator.loop import Outcome, Record
-from duderan_toolkit.emulator.summary import by_scheme, since_service_began
+from duderan_toolkit.emulator.summary import by_scheme
 from duderan_toolkit.output import charts
+from duderan_toolkit.output.plots.tasks import draw_latencies, draw_loads
 
 # A value is a spike if it is this many times every scheme's usual high, which is this percentile.
 _SPIKE, _USUAL_PERCENTILE = 2.5, 75
@@ -19,16 +20,20 @@ _WIDE_RATIO = 20  # between schemes, beyond which a linear scale would flatten t
 _MOST_NAMED_OUTAGES = 8
 
 
-def plot_run(records: Sequence[Record], period_s: float, path: Path) -> None:
-    figure, (latency, handovers, unserved, delay) = charts.new_figure("Closed loop", columns=2, rows=2)
+def plot_run(
+    records: Sequence[Record], period_s: float, path: Path, tasks: Mapping[str, Records] | None = None
+) -> None:
+    """`tasks` are by scheme, and add a row of panels."""
+    figure, (latency, handovers, unserved, delay, *more) = charts.new_figure(
+        "Closed loop", columns=2, rows=3 if tasks else 2
+    )
     time_s, outcomes = np.array([record["time_s"] for record in records]), by_scheme(records)
     has_misses = any(outcome["missed_deadlines"] for each in outcomes.values() for outcome in each)
     for scheme, style in charts.scheme_styles(outcomes).items():
         marked: dict[str, Any] = style | {"markevery": max(len(records) // 12, 1)}
         pale: dict[str, Any] = {"color": style["color"], "alpha": 0.35, "linewidth": 3}
-        realised_s = _series(since_service_began(outcomes[scheme]), "realised_latency_s")
         label = charts.scheme_label(scheme, _series(outcomes[scheme], "broken_rules").sum())
-        latency.plot(time_s[len(time_s) - len(realised_s) :], realised_s, label=label, **marked)
+        latency.plot(time_s, _series(outcomes[scheme], "realised_latency_s"), label=label, **marked)
         latency.plot(time_s, _series(outcomes[scheme], "predicted_latency_s"), **pale)
         handovers.plot(time_s, _series(outcomes[scheme], "handovers").cumsum(), **marked)
         unserved.plot(time_s, _series(outcomes[scheme], "unserved"), **marked)
@@ -37,14 +42,17 @@ def plot_run(records: Sequence[Record], period_s: float, path: Path) -> None:
         delay.plot(time_s, _series(outcomes[scheme], "decision_ms"), **marked)
     latency.set(ylabel="Sum latency (s); pale is predicted")
     handovers.set(ylabel="Handovers so far")
-    unserved.set(ylabel="Unserved devices" + "; pale is late tasks" * has_misses, xlabel="Time (s)")
+    unserved.set(ylabel="Unserved devices" + "; pale is late ones" * has_misses, xlabel="Time (s)")
     delay.set(ylabel="Decision round trip (ms)", xlabel="Time (s)")
     for panel in (handovers, unserved):
         panel.set_ylim(bottom=0, top=max(panel.get_ylim()[1], 1))
         panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     for panel in (latency, delay):
         _fit_to_usual(panel)
-    _mark_outages(figure.axes, records, period_s)
+    _mark_outages([latency, handovers, unserved, delay], records, period_s)
+    if tasks:
+        draw_latencies(more[0], tasks)
+        draw_loads(more[1], outcomes)
     charts.save(figure, path)
 
 
