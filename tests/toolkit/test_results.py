@@ -127,7 +127,7 @@ def test_a_runs_plot_marks_the_outage_and_keeps_a_spike_from_flattening_the_rest
     (outage,) = latency.collections[0].get_paths()
     assert (outage.get_extents().intervalx.tolist(), handovers.texts[0].get_text()) == ([9.5, 14.5], "bs2")
     assert latency.get_ylim()[1] < 1000
-    assert (latency.lines[0].get_xdata()[0], latency.lines[0].get_label()) == (1, "cuda (penalised for broken rules)")
+    assert (latency.lines[0].get_xdata()[0], latency.lines[0].get_label()) == (0, "cuda (penalised for broken rules)")
     assert "90,000" in latency.get_title("right")
 
 

@@ -1,5 +1,6 @@
 """What a period comes to, and the one rule that scores it."""
 
+import functools
 from typing import Literal
 
 import numpy as np
@@ -14,13 +15,16 @@ from duderan_toolkit.emulator.ran import Delivery, Played
 from duderan_toolkit.enforcement import charges_s
 from duderan_toolkit.ns3.phy import play
 
+# All schemes of a step share one network, and so do all steps of Duderan-v0.
+_charges_s = functools.lru_cache(maxsize=1)(charges_s)
+
 
 def score(played: Played, cap_at_charge: bool = True) -> Played:
     """A device without service gets the charge, whatever the cause, and a device with service never gets more.
 
     So losing a device does not pay. Where tasks queue, their waiting has no such bound, and the charge is added to it.
     """
-    parts_s, charge_s = np.array(played.latency_s), charges_s(played.network)
+    parts_s, charge_s = np.array(played.latency_s), _charges_s(played.network)
     if played.traffic is None:
         is_capped = cap_at_charge & (parts_s.sum(axis=0) > charge_s.sum(axis=0))
         parts_s = np.where(played.unserved | is_capped, charge_s, parts_s)

@@ -32,7 +32,7 @@ class Actions:
         # The first level at or under the least power stands for that power.
         span_db = network.devices.max_power_dbm - network.devices.min_power_dbm
         self._levels = np.arange(POWER_LEVELS) < span_db[:, None] + 1
-        self._subchannels = np.ones((count, subchannels), np.bool_)
+        self._subchannels = np.broadcast_to(np.True_, (count, subchannels))
 
     def masks(self, is_reported: Bools, is_up: Bools) -> Masks:
         """None is open to a device that has a CPU or no station, and to all if there are too few places."""

@@ -1,6 +1,5 @@
 """What the environments share: a step is one period of a session, and the reward is its score."""
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -94,8 +93,11 @@ class Face(gymnasium.Env[Observation, Action], ABC):
         return self._encoded(duderan.solve(report, scheme, **usual | options).allocation)
 
     def _sampling_mask(self) -> tuple[NDArray[np.int8], ...]:
-        """As `action_space.sample` takes it."""
-        return tuple(itertools.chain.from_iterable(mask.astype(np.int8) for mask in self._masks))
+        """As `action_space.sample` takes it. A broadcast mask has one row for all devices, which is converted once."""
+        rows: list[NDArray[np.int8]] = []
+        for mask in self._masks:
+            rows += [mask[0].astype(np.int8)] * len(mask) if mask.strides[0] == 0 else list(mask.astype(np.int8))
+        return tuple(rows)
 
     @abstractmethod
     def _begin(self, config: Config) -> Network:
