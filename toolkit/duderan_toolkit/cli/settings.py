@@ -25,6 +25,7 @@ def _as_elsewhere(kind: type, name: str) -> dict[str, Any]:
     return _flag(kind, name, flags.HELP[name])
 
 
+_STILL = "A device that stands still, or a pattern such as 'camera-*'. Repeats."
 _FLAGS = (
     _flag(int, "steps", "How many control periods."),
     _flag(str, "ran", "builtin, ns3 for its whole LTE stack, or your own simulator as module:name."),
@@ -52,7 +53,7 @@ _FLAGS = (
     *(_as_elsewhere(float, "priority_share"), _as_elsewhere(float, "local_cpu_hz"), _as_elsewhere(str, "cpu_sharing")),
     _flag(float, "area_km2", "By default 0.2 for each macro."),
     _flag(float, "speed_mps", "It also sets how fast the fading changes."),
-    _flag(list[str], "still", "The id of a device that stands still, or a pattern such as 'camera-*'. Repeats."),
+    {"still": Annotated[list[str] | None, Option(metavar="ID", help=_STILL)]},
     _flag(float, "mean_stay_s", "How long a device stays. 0 is for ever, and the default with --snapshot."),
     _flag(float, "shadowing_db", "Its standard deviation."),
     _flag(float, "shadowing_distance_m", "Over which it decorrelates."),
