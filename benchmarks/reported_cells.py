@@ -6,10 +6,11 @@ import numpy as np
 
 from duderan import Scheme
 from duderan_service.server import serving_in_background
-from duderan_toolkit import Client, charts
+from duderan_toolkit import Client
 from duderan_toolkit.emulator import loop, world
 from duderan_toolkit.emulator.config import Config
-from duderan_toolkit.own_scheme import COMPARED
+from duderan_toolkit.output import charts
+from duderan_toolkit.plugins.own_scheme import COMPARED
 
 SEEDS, STEPS, CELLS = range(5), 20, (2, 3, 4, 6, 8, 11)
 PANELS = {"With reports": True, "Without: the report is taken for the truth": False}
@@ -19,7 +20,7 @@ PICTURE = Path(__file__).parents[1] / "docs/images/reported_cells.png"
 
 def measure(client, schemes, **changes):
     """For each scheme, the figures' means over steps and seeds."""
-    records, settings = [], {"budget_ms": 10} | changes
+    records, settings = [], {"budget_ms": 10, "cap_at_charge": False} | changes
     for seed in SEEDS:
         config = Config(seed=seed, steps=STEPS, realistic=True, lte=True, schemes=schemes, **settings)
         records += [step.record["schemes"] for step in loop.run(config, world.trace(config), client)]

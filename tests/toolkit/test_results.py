@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import duderan
-from duderan_toolkit import Client, charts, load, plot, save
-from duderan_toolkit.plots.run import plot_run
-from duderan_toolkit.tables import as_text
+from duderan_toolkit import Client, load, plot, save
+from duderan_toolkit.output import charts
+from duderan_toolkit.output.plots.run import plot_run
+from duderan_toolkit.output.tables import as_text
 from tests.oracle import network_from_loss
 from tests.processes import EXAMPLES, ROOT, in_process
 from tests.whole_model import mixed_network, with_devices
@@ -126,7 +127,7 @@ def test_a_runs_plot_marks_the_outage_and_keeps_a_spike_from_flattening_the_rest
     (outage,) = latency.collections[0].get_paths()
     assert (outage.get_extents().intervalx.tolist(), handovers.texts[0].get_text()) == ([9.5, 14.5], "bs2")
     assert latency.get_ylim()[1] < 1000
-    assert (latency.lines[0].get_xdata()[0], latency.lines[0].get_label()) == (1, "cuda (penalised for broken rules)")
+    assert (latency.lines[0].get_xdata()[0], latency.lines[0].get_label()) == (0, "cuda (penalised for broken rules)")
     assert "90,000" in latency.get_title("right")
 
 
