@@ -18,7 +18,7 @@ from duderan.problem.plan import Plan
 _WRAP_UP_MS = 0.25
 # Steps that cannot watch the clock, in units of SPA's stage, which like them reads every link.
 _RESUMING = 0.5
-_SETTING_UP, _SETTING_UP_PER_SUBCHANNEL, _MOST_SETTING_UP = 1.5, 1 / 150, 3.5
+_SETTING_UP, _SETTING_UP_PER_SUBCHANNEL = 1.5, 1 / 150
 
 
 class Searched(NamedTuple):
@@ -39,7 +39,7 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
         )
     # A general search's phases each look at the clock, and its layout sees only a few blocks of a wide carrier.
     setting_up = _SETTING_UP + _SETTING_UP_PER_SUBCHANNEL * network.radio.subchannels * (not is_general)
-    setting_up_ms = opening.spa_ms * min(setting_up, _MOST_SETTING_UP)
+    setting_up_ms = opening.spa_ms * setting_up
     end_ms -= paper.power_pass_ms + paper.evaluating_ms + _WRAP_UP_MS
     best, stop_reason, rounds = opening.first, StopReason.BUDGET, 0
     if network.current is not None and watch.elapsed_ms() + opening.spa_ms * _RESUMING < end_ms:
@@ -94,6 +94,5 @@ def _search_slots(
     """What it found that may be better, and the rounds that it made."""
     assert isinstance(best.plan, Plan)
     start = start_from(opening.network, opening.problem, best.plan, best.outcome, options.handover_cost_s)
-    start = start._replace(is_warm=best is not opening.first)
     plan, rounds = search_slots(start, allowance, options.seed, watch, opening.spa_ms)
     return [] if plan is None else [with_optimal_powers(opening.problem, plan, plan.ul)], rounds

@@ -1,5 +1,6 @@
 """Setting the compiled search up for one network. Every temperature is scaled from the network's own latencies."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ from duderan.compiler.lanes import WIDTH
 from duderan.joint.construct.rules import held_stations
 from duderan.joint.slots import tuning
 from duderan.joint.slots.rounds import DRAWS_PER_ROUND, LEAST_CHANGE, Cooling, Record, anneal
-from duderan.joint.slots.state import Direction, group_size, new_direction
+from duderan.joint.slots.state import Direction, new_direction
 from duderan.joint.slots.station_costs import new_station_costs
 from duderan.model.network import Network
 from duderan.objective.latency import Outcome
 from duderan.problem.build import weighted, with_link_table
 from duderan.problem.plan import Plan
-from duderan.radio.links import NOBODY, Links, Problem, has_unreported
+from duderan.radio.links import NOBODY, Links, Problem
 from duderan.radio.slots import Slots, move_together
+
+_EVEN_SHARE = 1 / 2  # of the rounds, for each of the two directions
 
 
 class Start(NamedTuple):
@@ -47,10 +50,10 @@ def typical_latency_s(latency_s: Floats) -> tuple[float, ...]:
 
 class Annealer:
     def __init__(self, start: Start, seed: int) -> None:
-        problem, self._is_warm = with_link_table(start.problem), start.is_warm
+        problem = with_link_table(start.problem)
         self.plan, devices = start.plan.copy(), len(problem.cpu_cycles)
         ul_s, compute_s, backhaul_s, dl_s = start.typical_s
-        station_s = max(ul_s, tuning.COMPUTE_WEIGHT * compute_s)
+        station_s = max(ul_s, compute_s)
 
         def direction(
             links: Links, slots: Slots, opposite: Slots, held: Ints, latency_s: Floats, unit_s: float
@@ -65,15 +68,14 @@ class Annealer:
             problem.dl, self.plan.dl, self.plan.ul, start.held_station[1], start.latency_s[2:].sum(axis=0), dl_s
         )
         self.record = Record(np.zeros(3), np.zeros(3, np.int64), np.empty((4, devices), np.int64), np.empty(devices))
-        perturbation = tuning.UL_PERTURBATION_ON_REPORTS if has_unreported(problem.ul) else tuning.UL_PERTURBATION
-        dl_factor = tuning.DL_SHARE_FACTOR[group_size(problem.dl) >= tuning.LARGE_GROUP]
-        dl_share = dl_factor * (dl_s + backhaul_s) / (sum(start.typical_s) or 1)
+        # The roots keep the direction with less of the latency from being starved of rounds.
+        ul_weight, dl_weight = math.sqrt(ul_s + compute_s), math.sqrt(dl_s + backhaul_s)
         self.cooling = Cooling(
-            ul_perturbation_s=perturbation * ul_s,
-            ul_temperature_s=tuning.UL_TEMPERATURE * station_s,
-            dl_temperature_s=tuning.DL_TEMPERATURE * dl_s,
+            ul_perturbation_s=tuning.TEMPERATURE * ul_s,
+            ul_temperature_s=tuning.TEMPERATURE * station_s,
+            dl_temperature_s=tuning.TEMPERATURE * dl_s,
             backhaul_cap_s=tuning.BACKHAUL_CAP * dl_s,
-            dl_share=min(max(dl_share, tuning.LEAST_DL_SHARE), tuning.MOST_DL_SHARE),
+            dl_share=dl_weight / (ul_weight + dl_weight) if ul_weight and dl_weight else _EVEN_SHARE,
         )
         self._counter = int(seed) * 0x2545F4914F6CDD1D % 2**62  # so that neighbouring seeds share no draws
 
@@ -87,25 +89,13 @@ class Annealer:
 
     def plan_cooling(self, rounds: float) -> None:
         """Start no hotter than there is time to cool from."""
-        cooling, devices = self.cooling, self.movable_devices
-        one_cooling = tuning.ROUNDS_PER_CUBED_DEVICE * max(devices**3, tuning.LEAST_CUBED_DEVICES)
-        if (repeats := int(min(rounds / one_cooling, tuning.MOST_REPEATS))) > 1:
-            dl_temperature_s = max(
-                tuning.REPEATED_DL_WARMING * cooling.dl_temperature_s,
-                tuning.REPEATED_DL_PER_UL_TEMPERATURE * cooling.ul_temperature_s,
-            )
-            self.cooling = cooling._replace(
-                span=tuning.REPEATED_SPAN,
-                repeats=repeats,
-                dl_temperature_s=dl_temperature_s,
-                dl_share=tuning.REPEATED_DL_SHARE,
-            )
-            return
-        visits = rounds * min(len(self._ul.groups.row), WIDTH, devices) / devices
-        span = min(
-            tuning.SPAN * visits / tuning.VISITS_FOR_FULL_SPAN, tuning.WARM_SPAN if self._is_warm else tuning.SPAN
-        )
-        self.cooling = cooling._replace(span=max(span, 1.0))
+        devices = self.movable_devices
+        # With that many rounds to spare, neither direction is favoured.
+        if (repeats := int(rounds / (tuning.ROUNDS_PER_CUBED_DEVICE * devices**3))) > 1:
+            self.cooling = self.cooling._replace(span=tuning.REPEATED_SPAN, repeats=repeats, dl_share=_EVEN_SHARE)
+        else:
+            visits = rounds * min(len(self._ul.groups.row), WIDTH, devices) / devices
+            self.cooling = self.cooling._replace(span=math.log(max(visits, math.e)))
 
     def descend(self, rounds: int) -> None:
         """Rounds that take only gains."""

@@ -35,7 +35,7 @@ def settle_powers(links: Links, limits: PowerRange, subchannel: int, members: Me
     for _ in range(tuning.MOST_SWEEPS):
         stride = 0.0
         for index in range(size - 1 if size > 1 else -1, -1, -1):
-            if size <= tuning.TUNE_ALL_UP_TO or _is_disturbed(links, members[index]):
+            if _is_disturbed(links, members[index]):
                 stride = max(stride, _tune_power(links, limits, subchannel, members, size, index))
         raise_powers(links, limits, members, size)
         if stride < tuning.SETTLED_RATIO:

@@ -15,17 +15,16 @@ from duderan.radio.usable import lanes_usable
 
 
 def propose_stations(problem: Problem, links: Links, snr: LaneTable, is_open: Bools, devices: int) -> LinkTable:
-    """For a search among this many devices."""
-    appeal = is_open * problem.cpu_hz ** (tuning.CPU_APPEAL * links.is_uplink)
-    even_share = tuning.TINY_EVEN_SHARE if devices <= tuning.TINY_DEVICES else tuning.EVEN_SHARE
-    return _list_proposals(links, snr, appeal, even_share)
+    """For a search among this many devices. The fewer they are, the more time there is to try unlikely stations."""
+    appeal = is_open * problem.cpu_hz ** float(links.is_uplink)
+    return _list_proposals(links, snr, appeal, 1 / math.sqrt(max(devices, 1)))
 
 
 @kernel
 def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: float) -> LinkTable:
     """K x PROPOSALS stations, to draw from at random.
 
-    A usable station's share goes with the root of its SNR times its `appeal`, but `even_share` of the entries are
+    A usable station's share goes with the root of (its SNR times its `appeal`), but `even_share` of the entries are
     spread equally, so that no station is out of reach where there is time to try it.
     """
     proposals, weight = np.zeros((len(links.bits), tuning.PROPOSALS), np.int32), np.empty(len(appeal))
@@ -33,7 +32,7 @@ def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: fl
         first, summed, usable = links.first[device], 0.0, 0
         count = links.first[device + 1] - first
         for index in range(count):
-            weight[index] = math.sqrt(_best_snr(links, snr, first + index)) * appeal[links.station[first + index]]
+            weight[index] = math.sqrt(_best_snr(links, snr, first + index) * appeal[links.station[first + index]])
             weight[index] *= links.is_allowed[first + index]
             summed += weight[index]
             usable += weight[index] > 0

@@ -3,6 +3,8 @@
 A sweep splits the stations into regions and anneals each in turn. The next sweep draws other borders.
 """
 
+import math
+
 import numpy as np
 
 from duderan.admission.feasibility import least_per_device
@@ -45,7 +47,8 @@ def search_regions(start: Start, allowance: Allowance, seed: int, watch: Stopwat
     index = LinkIndex(links)
     by_rounds = allowance.rounds / (tuning.ROUNDS_PER_DEVICE_AND_SWEEP * devices)
     by_time = (allowance.end_ms - watch.elapsed_ms()) / (tuning.MS_PER_DEVICE_AND_SWEEP * spa_ms)
-    sweeps, done, set_up_ms = max(int(min(by_rounds, by_time, tuning.MOST_REGION_SWEEPS)), 1), 0, 0.0
+    # Twice the allowance buys one more sweep, so that the sweeps also grow longer.
+    sweeps, done, set_up_ms = int(math.log2(1 + max(min(by_rounds, by_time), 1))), 0, 0.0
     for sweep in range(sweeps):
         region = split_into_regions(links, rng)
         sizes = _movable_by_region(start.plan, region)
@@ -64,7 +67,6 @@ def search_regions(start: Start, allowance: Allowance, seed: int, watch: Stopwat
             end_ms = min(began_ms + max(share * (allowance.end_ms - began_ms), least_ms), allowance.end_ms)
             done += spend(annealer, Allowance(float(np.ceil(share * (allowance.rounds - done))), end_ms), watch)
             annealer.write_best(start.problem, start.plan, part.device_of, part.station_of)
-        start = start._replace(is_warm=True)
     return start.plan, done
 
 

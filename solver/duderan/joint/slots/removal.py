@@ -20,6 +20,7 @@ from duderan.joint.slots.insertion.costs import insertion_costs
 from duderan.joint.slots.insertion.tables import Tables
 from duderan.radio.links import Links
 
+MOST_INSERTIONS = 256  # the rows of a round's tables
 IDLE = 0  # the insertion that costs nothing on any subchannel; it fills those that no device takes
 
 
@@ -44,13 +45,13 @@ def new_removal(links: Links) -> Removal:
         station=new_table(1),
         home_lane=home_lane,
         removed_at=removed_at,
-        assignment=new_assignment(tuning.MOST_INSERTIONS),
-        power=new_table(tuning.MOST_INSERTIONS),
-        scale=new_table(tuning.MOST_INSERTIONS),
-        link=np.zeros(tuning.MOST_INSERTIONS, np.int64),
+        assignment=new_assignment(MOST_INSERTIONS),
+        power=new_table(MOST_INSERTIONS),
+        scale=new_table(MOST_INSERTIONS),
+        link=np.zeros(MOST_INSERTIONS, np.int64),
         insertion_of=np.zeros(len(links.device) + 1, np.int64),
         insertions=np.zeros(1, np.int64),
-        attempts=np.empty((tuning.MOST_RELOCATIONS * WIDTH, 3), np.int64),
+        attempts=np.empty((tuning.RELOCATIONS * WIDTH, 3), np.int64),
     )
 
 

@@ -94,21 +94,20 @@ def _terms_at(cooling: Cooling, progress: float, is_uplink: bool, subchannels: i
     # Drawn wide and then clipped, so that the band's edges are visited as often as its middle.
     start = min(max(below(random_bits(counter), 1, subchannels + lanes) - lanes, 0), subchannels - lanes)
     repeat, phase = divmod(min(progress, 1 - 1e-9) * cooling.repeats, 1)
-    span, pruning = cooling.span, tuning.UL_PRUNING
-    if cooling.repeats > 1:  # there is time to spare, so no corners are cut
-        span, pruning = span ** tuning.REPEATED_SPAN_POWERS[int(repeat) % len(tuning.REPEATED_SPAN_POWERS)], 0.0
-    warmth = span ** (1 - phase) if phase < tuning.FROZEN_FROM else 0.0
+    span = cooling.span ** tuning.REPEATED_SPAN_POWERS[int(repeat) % len(tuning.REPEATED_SPAN_POWERS)]
+    if phase >= tuning.FROZEN_FROM:
+        return Round(start, lanes, 0.0, 0.0, math.inf, counter + 1)
+    warmth = span ** (1 - phase)
     if not is_uplink:
-        return Round(start, lanes, warmth * cooling.dl_temperature_s, 0.0, 0.0, math.inf, counter + 1)
-    cap_s = math.inf if phase > tuning.FULL_BACKHAUL_FROM or repeat % 2 else cooling.backhaul_cap_s
+        return Round(start, lanes, warmth * cooling.dl_temperature_s, 0.0, math.inf, counter + 1)
     temperature_s, perturbation_s = warmth * cooling.ul_temperature_s, warmth * cooling.ul_perturbation_s
-    return Round(start, lanes, temperature_s, perturbation_s, pruning, cap_s, counter + 1)
+    return Round(start, lanes, temperature_s, perturbation_s, cooling.backhaul_cap_s, counter + 1)
 
 
 @inline
 def _after_draws(terms: Round, draws: int) -> Round:
-    start, lanes, temperature_s, perturbation_s, pruning, backhaul_cap_s, counter = terms
-    return Round(start, lanes, temperature_s, perturbation_s, pruning, backhaul_cap_s, counter + draws)
+    start, lanes, temperature_s, perturbation_s, backhaul_cap_s, counter = terms
+    return Round(start, lanes, temperature_s, perturbation_s, backhaul_cap_s, counter + draws)
 
 
 @inline

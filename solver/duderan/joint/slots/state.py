@@ -25,7 +25,6 @@ class Round(NamedTuple):
     lanes: int
     temperature_s: float  # for changes of station
     perturbation_s: float  # the scale of the random term in each insertion cost
-    pruning: float  # the share of a device's insertion cost that no other station is expected to save
     backhaul_cap_s: float  # an uplink pays no more for leaving its downlink's station, because the downlink can follow
     counter: int  # of random draws
 
@@ -38,8 +37,6 @@ class Direction(NamedTuple):
     proposals: LinkTable  # K x PROPOSALS stations
     movable: Ints  # the devices that are served and not locked
     priority: Floats  # K; for removal
-    removal_share: float  # of the subchannels
-    relocations: int  # drawn for each removed device
 
 
 def new_direction(
@@ -55,14 +52,7 @@ def new_direction(
         proposals=propose_stations(problem, links, tables.snr, is_open, int((slots.station != NOBODY).sum())),
         movable=((slots.station != NOBODY) & ~slots.locked).nonzero()[0],
         priority=np.log(np.maximum(latency_s / tables.unit_s, math.exp(tuning.LEAST_PRIORITY))),
-        removal_share=tuning.REMOVAL_SHARE[group_size(links) >= tuning.LARGE_GROUP],
-        relocations=min(max(group_size(links), tuning.LEAST_RELOCATIONS), tuning.MOST_RELOCATIONS),
     )
-
-
-def group_size(links: Links) -> int:
-    """On average."""
-    return len(links.bits) // int(links.gain.shape[1])
 
 
 @inline

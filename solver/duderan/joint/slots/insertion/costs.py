@@ -5,7 +5,6 @@ import math
 from duderan.compiler.fast_math import greater, lesser
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import Lanes, fill, load, sqrt, where
-from duderan.joint.slots import tuning
 from duderan.joint.slots.groups import Groups
 from duderan.joint.slots.insertion.tables import (
     HEARD,
@@ -13,7 +12,6 @@ from duderan.joint.slots.insertion.tables import (
     INTERFERENCE,
     LATENCY,
     LEAST_SCALE,
-    PER_FLOOR,
     PER_SIGNAL,
     PRESENT,
     SIGNAL,
@@ -24,7 +22,7 @@ from duderan.joint.slots.insertion.tables import (
     Tables,
 )
 from duderan.radio.links import Links, has_unreported
-from duderan.radio.rate import has_hard_cap, lanes_nats, relieved
+from duderan.radio.rate import lanes_nats, relieved
 from duderan.radio.usable import lanes_usable
 
 
@@ -53,28 +51,23 @@ def _uplink_costs(tables: Tables, groups: Groups, link: int, start: int) -> tupl
     their sum in its place: F / (g p) + p H, with H the sum of e_v / S_v. That is least at p = sqrt(F / (g H)).
 
     If p is above the maximum, the others are lowered by that factor instead, provided that all of them are among the
-    victims. Victims whose floors are high already hardly notice the device, so p is never less than what adds
-    `CROWDING` to their floors.
+    victims.
     """
     links, layers = groups.links, tables.layers
     device, station = links.device[link], links.station[link]
     gain = load(tables.snr, link, start) * (1 / links.air.snr_gap)
     interference = load(tables.slots, station, INTERFERENCE)
     first, last = tables.victim_rows[device, 0], tables.victim_rows[device, 1]
-    harm, crowding, victims = fill(1e-20), fill(1e-20), fill(0.0)
+    harm, victims = fill(1e-20), fill(0.0)
     for row in range(first, last):
         layer, exposure = tables.layer[row], load(tables.snr, row, start)
         harm += exposure * load(layers, layer, PER_SIGNAL)
-        crowding += exposure * load(layers, layer, PER_FLOOR)
         victims += load(layers, layer, PRESENT)
     balanced = sqrt((1 + interference) / (gain * harm))
     least_scale = where(victims < load(tables.by_group, SIZE, 0), 1.0, load(tables.by_group, LEAST_SCALE, 0))
-    scale = lesser(greater(greater(1 / balanced, tuning.LEAST_FLOOR / (1 + interference)), least_scale), 1.0)
+    scale = lesser(greater(1 / balanced, least_scale), 1.0)
     floor = 1 + scale * interference
-    power = greater(balanced, tuning.CROWDING / crowding)
-    if has_hard_cap(links.air):
-        power = lesser(power, math.exp(links.air.max_nats + tuning.CAP_HEADROOM_NATS) * floor / gain)
-    power = greater(lesser(power, 1.0), groups.limits.min_w[device] / groups.limits.max_w[device])
+    power = greater(lesser(balanced, 1.0), groups.limits.min_w[device] / groups.limits.max_w[device])
     if links.air.fading_relief > 0:
         floor = relieved(links.air, floor, scale * scale * load(tables.slots, station, SQUARES))
     cost = _work(tables, links, device) / lanes_nats(links.air, gain * power / floor)

@@ -5,7 +5,6 @@ import numpy as np
 from duderan.arrays import Ints
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, store
-from duderan.joint.slots import tuning
 from duderan.joint.slots.group import member_latency_s, squares_w2
 from duderan.joint.slots.groups import Groups
 from duderan.joint.slots.insertion.tables import (
@@ -15,7 +14,7 @@ from duderan.joint.slots.insertion.tables import (
     LATENCY,
     LAYER_END,
     LEAST_SCALE,
-    PER_FLOOR,
+    MOST_RANKS,
     PER_SIGNAL,
     PRESENT,
     SIGNAL,
@@ -47,7 +46,7 @@ def fill_tables(tables: Tables, groups: Groups, start: int, lanes: int, removed:
         if has_unreported(links):
             add_unreported_downlinks(tables, groups, start, lanes, removed)
         return
-    by_rank = has_unreported(links) or (ranks <= tuning.MOST_RANKS and ranks * len(links.bits) < len(links.device))
+    by_rank = has_unreported(links) or (ranks <= MOST_RANKS and ranks * len(links.bits) < len(links.device))
     for layer in range(ranks if by_rank else len(tables.layers)):
         for field in range(0, LAYER_END if by_rank or tables.is_needed[layer] else 0, WIDTH):
             store(tables.layers, layer, field, 0.0)
@@ -97,11 +96,10 @@ def _fill_uplink(tables: Tables, groups: Groups, subchannel: int, lane: int, by_
         layers[layer, WORK + lane] = member["work"] * per_unit
         layers[layer, LATENCY + lane] = member["latency_s"] * per_unit
         layers[layer, SIGNAL + lane], layers[layer, PER_SIGNAL + lane] = signal, 1 / signal
-        layers[layer, PER_FLOOR + lane] = links.air.noise_w / member["floor_w"]
         least_scale = max(least_scale, groups.limits.min_w[device] / power_w)
         if by_rank and not has_unreported(links):
             for agent in range(len(removed)):
-                gathered = len(links.gain) + agent * tuning.MOST_RANKS + rank
+                gathered = len(links.gain) + agent * MOST_RANKS + rank
                 tables.snr[gathered, subchannel] = tables.snr[links.of[removed[agent], station], subchannel]
     tables.by_group[LEAST_SCALE, lane], tables.by_group[SIZE, lane] = least_scale, groups.size[row]
 

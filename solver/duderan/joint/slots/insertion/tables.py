@@ -10,14 +10,14 @@ import numpy as np
 from duderan.arrays import Bools, Ints, LinkTable
 from duderan.compiler.jit import kernel
 from duderan.compiler.lanes import WIDTH, LaneTable, new_table
-from duderan.joint.slots import tuning
 from duderan.radio.links import Links
 
 _LEAST_SNR, MOST_SNR = 1e-21, 1e15
+MOST_RANKS = 16  # spare rows for each removed device. Larger groups are laid out by station
 
 # The fields of a row of `slots`, of `layers`, and the rows of `by_group`. All but INTERFERENCE are 0 without a member.
 TAKEN, INTERFERENCE, SQUARES, _SLOT_END = range(0, 4 * WIDTH, WIDTH)
-PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, PER_FLOOR, HEARD_SQUARES, LAYER_END = range(0, 9 * WIDTH, WIDTH)
+PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, HEARD_SQUARES, LAYER_END = range(0, 8 * WIDTH, WIDTH)
 LEAST_SCALE, SIZE = range(2)
 
 
@@ -47,7 +47,7 @@ class Tables(NamedTuple):
 
 def new_tables(links: Links, unit_s: float) -> Tables:
     devices, stations = links.of.shape
-    most_ranks = min(devices, stations) if len(links.unreported_gain) else tuning.MOST_RANKS
+    most_ranks = min(devices, stations) if len(links.unreported_gain) else MOST_RANKS
     spare_rows = WIDTH * most_ranks
     snr = new_table(len(links.gain) + spare_rows, links.gain.shape[1])
     fill_snr(links, snr)

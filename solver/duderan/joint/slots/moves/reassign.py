@@ -6,7 +6,7 @@ devices. Between `evaluate` and `apply`, `relocate` may give them other stations
 
 import math
 
-from duderan.annealing.draws import next_32_bits, random_bits, uniform
+from duderan.annealing.draws import next_32_bits, pick, random_bits, uniform
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH
 from duderan.joint.slots import tuning
@@ -26,11 +26,11 @@ DRAWS = 1 + 2 * WIDTH
 def propose(direction: Direction, terms: Round) -> int:
     """Copy the round's groups to the spare rows and the tables, most less one member."""
     groups, removal, links, removed = direction.groups, direction.removal, direction.groups.links, 0
-    focus = _choose_focus(direction, random_bits(terms.counter))
+    focus = direction.movable[pick(random_bits(terms.counter), len(direction.movable))]
     for lane in range(terms.lanes):
         subchannel, bits = terms.start + lane, random_bits(terms.counter + 1 + lane)
         row, spare = groups.row[subchannel], groups.spare_row[lane]
-        leaver = _choose_leaver(direction, row, focus, bits) if uniform(bits, 3) < direction.removal_share else NOBODY
+        leaver = _choose_leaver(direction, row, focus, bits) if uniform(bits, 3) < tuning.REMOVAL_SHARE else NOBODY
         members = groups.members[spare]
         size = groups.size[spare] = copy_without(
             links, subchannel, groups.members[row], groups.size[row], members, leaver
@@ -40,9 +40,7 @@ def propose(direction: Direction, terms: Round) -> int:
             device = groups.members[row, leaver]["device"]
             removal.device[removed], removal.home_lane[removed] = device, lane
             removal.removed_at[lane] = removed
-            direction.priority[device] = max(
-                direction.priority[device] - tuning.PRIORITY_PER_REMOVAL, tuning.LEAST_PRIORITY
-            )
+            direction.priority[device] = max(direction.priority[device] - 1, tuning.LEAST_PRIORITY)
             removed += 1
             if links.is_uplink:
                 raise_powers(links, groups.limits, members, size)
@@ -95,26 +93,16 @@ def apply(direction: Direction, terms: Round, removed: int) -> float:
 
 
 @inline
-def _choose_focus(direction: Direction, bits: int) -> int:
-    focus = NOBODY
-    for _ in range(tuning.FOCUS_DRAWS):
-        bits = next_32_bits(bits)
-        device = direction.movable[(bits * len(direction.movable)) >> 32]
-        if focus == NOBODY or direction.priority[device] > direction.priority[focus]:
-            focus = device
-    return focus
-
-
-@inline
 def _choose_leaver(direction: Direction, row: int, focus: int, bits: int) -> int:
-    """The index of an unlocked member, from the stations that `focus` hears if there is one."""
-    groups, links, leaver, best = direction.groups, direction.groups.links, NOBODY, -math.inf
+    """The index of an unlocked member. Those at stations that `focus` hears go first, so that the removed compete."""
+    groups, links, leaver, best, is_best_near = direction.groups, direction.groups.links, NOBODY, -math.inf, False
     for index in range(groups.size[row]):
         member, bits = groups.members[row, index], next_32_bits(bits)
-        score = direction.priority[member["device"]] + bits * (tuning.PRIORITY_SPREAD / 2**32)
-        score += tuning.NEAR_FOCUS * (links.of[focus, member["station"]] < len(links.device))
-        if (score > best) & (not groups.slots.locked[member["device"]]):
-            leaver, best = index, score
+        score = direction.priority[member["device"]] + bits / 2**32
+        is_near = links.of[focus, member["station"]] < len(links.device)
+        is_ahead = (is_near > is_best_near) | ((is_near == is_best_near) & (score > best))
+        if is_ahead & (not groups.slots.locked[member["device"]]):
+            leaver, best, is_best_near = index, score, is_near
     return leaver
 
 

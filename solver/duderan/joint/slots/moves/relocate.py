@@ -1,4 +1,4 @@
-"""A removed device goes to another station, alone or in place of a partner, with the others rearranged around it.
+"""A removed device goes to another station, alone or in a swap with a partner, with the others rearranged around it.
 
 It is evaluated in stages, from the cheapest bound to an augmenting path in the assignment, and dropped at the first
 that exceeds its allowance. `apply` changes only stations: `reassign` then puts every device on its subchannel.
@@ -7,12 +7,11 @@ that exceeds its allowance. `apply` changes only stations: `reassign` then puts 
 import math
 from typing import NamedTuple
 
-from duderan.annealing.draws import below, exponential, random_bits, uniform
+from duderan.annealing.draws import below, exponential, random_bits
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, first_set, lane_numbers, load, store
 from duderan.joint.slots import tuning
 from duderan.joint.slots.assignment import (
-    Assignment,
     augment,
     cost_of,
     least_reduced_cost,
@@ -22,12 +21,12 @@ from duderan.joint.slots.assignment import (
     withdraw,
 )
 from duderan.joint.slots.proposals import proposal
-from duderan.joint.slots.removal import Removal
+from duderan.joint.slots.removal import MOST_INSERTIONS, Removal
 from duderan.joint.slots.state import Direction, Round, insertion_at
 from duderan.joint.slots.station_costs import StationChange, change_stations, station_change_s
 from duderan.radio.links import NOBODY
 
-_MOST_ATTEMPTS = tuning.MOST_RELOCATIONS * WIDTH
+_MOST_ATTEMPTS = tuning.RELOCATIONS * WIDTH
 DRAWS = 2 * _MOST_ATTEMPTS + 1
 
 
@@ -45,7 +44,7 @@ def draw_attempts(direction: Direction, terms: Round, removed: int) -> int:
     store(removal.station, 0, 0, NOBODY)
     for agent in range(removed):
         removal.station[0, agent] = station[removal.device[agent]]
-    for draw in range(direction.relocations * removed):
+    for draw in range(tuning.RELOCATIONS * removed):
         bits = random_bits(terms.counter + draw)
         agent = below(bits, 0, removed)
         device = removal.device[agent]
@@ -62,15 +61,11 @@ def propose(direction: Direction, terms: Round, attempt: int) -> Relocation:
     agent, target = removal.attempts[attempt, 0], removal.attempts[attempt, 1]
     device, bits = removal.device[agent], random_bits(terms.counter + _MOST_ATTEMPTS + attempt)
     # Pairs come in a regular rhythm, which the processor can predict, from a random start.
-    period = tuning.UL_PAIR_PERIOD if direction.groups.links.is_uplink else tuning.DL_PAIR_PERIOD
-    is_pair = (attempt + random_bits(terms.counter + DRAWS - 1)) & (period - 1) == 0
+    is_pair = (attempt + random_bits(terms.counter + DRAWS - 1)) & (tuning.PAIR_PERIOD - 1) == 0
     second = _agent_at(removal, target, removal.attempts[attempt, 2]) if is_pair or not slots.room[target] else NOBODY
     if second == NOBODY:
         return Relocation(StationChange(device, target, NOBODY, NOBODY), agent, second, bits)
-    partner, partner_target = removal.device[second], slots.station[device]
-    if uniform(bits, 0) >= tuning.SWAP_SHARE:
-        partner_target = proposal(direction.proposals, partner, bits, 1)
-    return Relocation(StationChange(device, target, partner, partner_target), agent, second, bits)
+    return Relocation(StationChange(device, target, removal.device[second], slots.station[device]), agent, second, bits)
 
 
 @inline
@@ -104,23 +99,20 @@ def _agent_at(removal: Removal, station: int, start: int) -> int:
 def _is_possible(direction: Direction, change: StationChange) -> bool:
     links, slots = direction.groups.links, direction.groups.slots
     home = slots.station[change.device]
-    if change.station == home or direction.removal.insertions[0] > tuning.MOST_INSERTIONS - 2:
+    if change.station == home or direction.removal.insertions[0] > MOST_INSERTIONS - 2:
         return False
     if change.partner == NOBODY:
         return bool(slots.room[change.station] > 0)
-    return bool(
-        (change.partner_station == home or slots.room[change.partner_station] > 0)
-        and change.partner_station != change.station
-        and links.of[change.partner, change.partner_station] < len(links.device)
-    )
+    return bool(links.of[change.partner, home] < len(links.device))
 
 
 @inline
 def _rearrange(direction: Direction, terms: Round, move: Relocation, allowance: float) -> float:
     """What the best assignment gains in cost with the movers' new rows. Past `allowance`, infinity and no change."""
     assignment, change, first, second = direction.removal.assignment, move.change, move.agent, move.partner_agent
-    second_saving = 0.0 if second == NOBODY else _most_saving(assignment, terms, second)
-    if allowance + _most_saving(assignment, terms, first) + second_saving < 0:
+    # Another station can save no more than about all of a device's insertion cost.
+    second_saving = 0.0 if second == NOBODY else abs(cost_of(assignment, second))
+    if allowance + abs(cost_of(assignment, first)) + second_saving < 0:
         return math.inf
     first_row = insertion_at(direction, terms, change.device, change.station, move.bits >> 45)
     first_bound, second_row, second_bound = least_reduced_cost(assignment, first_row), NOBODY, 0.0
@@ -143,10 +135,3 @@ def _rearrange(direction: Direction, terms: Round, move: Relocation, allowance: 
     if paid == math.inf:
         restore_assignment(assignment, terms.lanes)
     return paid - saved
-
-
-@inline
-def _most_saving(assignment: Assignment, terms: Round, agent: int) -> float:
-    """About the most that another station could save of a device's insertion cost."""
-    cost = abs(cost_of(assignment, agent))
-    return cost - terms.pruning * min(cost, tuning.ORDINARY_COST)
