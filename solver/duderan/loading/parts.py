@@ -11,7 +11,7 @@ from duderan.annealing.budget import SearchOptions
 from duderan.compiler.clock import NEVER
 from duderan.joint.construct.rules import Rules, held_stations
 from duderan.joint.construct.widening import widened
-from duderan.joint.general.annealer import GeneralAnnealer, Pace
+from duderan.joint.general.annealer import COOLING, GeneralAnnealer
 from duderan.joint.general.blocks import in_blocks, spread_over_blocks
 from duderan.joint.slots.annealer import Annealer, Start, typical_latency_s
 from duderan.model.allocation import Allocation
@@ -75,7 +75,7 @@ def load_general_search() -> None:
     edges = np.arange(network.radio.subchannels + 1)
     in_blocks(problem, edges, False)
     spread_over_blocks(rules, plan, edges)
-    GeneralAnnealer(rules, schedule, 0.0, 1.0, 0, Pace(1.0, 0.0)).best_schedule()
+    GeneralAnnealer(rules, schedule, 0.0, 1.0, 0, COOLING).best_schedule()
 
 
 @functools.cache

@@ -9,8 +9,8 @@ import duderan
 from duderan.annealing.budget import SearchOptions
 from duderan.compiler.clock import NEVER
 from duderan.joint.construct.start import Opening
-from duderan.joint.general.annealer import GeneralAnnealer, Pace
-from duderan.joint.general.rounds import REBID, RELOCATE, RETUNE
+from duderan.joint.general.annealer import GeneralAnnealer
+from duderan.joint.general.rounds import REBID, RELOCATE, RETUNE, Cooling
 from duderan.joint.general.setup import schedule_of
 from duderan.joint.general.state import FIELDS, HOLDER
 from duderan.model.solution import Stopwatch
@@ -39,9 +39,8 @@ def test_the_change_that_is_booked_is_the_true_one(name, move):
     current = duderan.solve(network, "joint", max_steps=500).allocation
     network = dataclasses.replace(network, current=current, locked=current.served & (np.arange(len(current)) % 7 == 6))
     opening, model = Opening(network, SearchOptions(), Stopwatch(), NEVER), WholeModel(network)
-    annealer = GeneralAnnealer(opening.rules(), opening.first.plan.schedule(), HANDOVER_COST_S, 10.0, 0, Pace(1.0, 0.0))
-    moves = tuple(each == move for each in range(3))
-    annealer.cooling = annealer.cooling._replace(span=30.0, moves=moves)
+    cooling = Cooling(temperature=0.5, blind_share=0.1, moves=tuple(each == move for each in range(3)))
+    annealer = GeneralAnnealer(opening.rules(), opening.first.plan.schedule(), HANDOVER_COST_S, 10.0, 0, cooling)
 
     def objective_s():
         state = annealer.state
@@ -53,7 +52,9 @@ def test_the_change_that_is_booked_is_the_true_one(name, move):
         return latency_s @ network.devices.weight + HANDOVER_COST_S * allocation.handovers_from(current)
 
     history = [(0.0, objective_s())]
-    for _ in range(60):
+    for step in range(60):
+        # Changes of power get no heat, and the start's are optimal, so a restart's melting scatters them now and then.
+        annealer.cooling = cooling._replace(restarts=move == RETUNE and step % 10 == 0)
         annealer.take_turns(0.0, 0.0, 20)
         history.append((annealer.record.change_s[0], objective_s()))
     booked_s, true_s = np.diff(history, axis=0).T

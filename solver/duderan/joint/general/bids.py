@@ -6,7 +6,7 @@ from typing import NamedTuple
 from duderan.annealing.draws import lanes_gumbel
 from duderan.compiler.fast_math import fast_log1p, lesser
 from duderan.compiler.jit import inline, shared
-from duderan.compiler.lanes import WIDTH, fill, first_set, least, load, store, total, where
+from duderan.compiler.lanes import WIDTH, fill, first_set, least, load, store, where
 from duderan.joint.general.harm import note_price
 from duderan.joint.general.journal import edit_bearer, write
 from duderan.joint.general.offers import COST, GAIN, OWN_HARM, POWER, RANK, WANTED, make_offers, offer_row
@@ -17,10 +17,8 @@ from duderan.radio.links import NOBODY
 
 class Bid(NamedTuple):
     bearer: int
-    first_window: int  # it keeps what it holds outside these
-    end_window: int
     rest_nats: float  # see `make_offers`
-    perturbation_s: float  # the scale of the random term in each offer's rank
+    is_blind: bool  # it meets the offers in a random order
     eagerness: float  # a factor on its own gains, so that it sometimes takes more or less
     bits: int  # random
 
@@ -37,29 +35,20 @@ class _Basket(NamedTuple):
 def place_bid(state: State, bid: Bid) -> bool:
     """Return whether it has any subchannel afterwards."""
     update_rates(state)
-    held, basket = state.bearers[bid.bearer], _kept(state, bid)
-    for window in range(bid.first_window, bid.end_window):
-        perturbation = lanes_gumbel(bid.bits + window * WIDTH) * (bid.perturbation_s / state.unit_s)
-        make_offers(state, bid.bearer, window, bid.rest_nats, perturbation)
-    last = _choose(state, bid, basket)
-    if last != NOBODY or basket.subchannels:
-        _take(state, bid, last)
-    return bool(held["count"] > 0)
+    for window in range(state.windows):
+        make_offers(state, bid.bearer, window, bid.rest_nats)
+        if bid.is_blind:
+            ranks = offer_row(state, window) + RANK
+            is_offered = load(state.scratch, ranks, 0) < math.inf
+            store(state.scratch, ranks, 0, where(is_offered, lanes_gumbel(bid.bits + window * WIDTH), math.inf))
+    last = _choose(state, bid)
+    if last != NOBODY:
+        _take(state, bid.bearer, last)
+    return bool(state.bearers[bid.bearer]["count"] > 0)
 
 
 @inline
-def _kept(state: State, bid: Bid) -> _Basket:
-    held, count, nats = state.bearers[bid.bearer], fill(0.0), fill(0.0)
-    for window in range(bid.first_window, bid.end_window):
-        row = row_of(state, held["cell"], window)
-        is_its = read(state, row + HOLDER) == bid.bearer
-        count, nats = count + where(is_its, 1.0, 0.0), nats + where(is_its, read(state, row + NATS), 0.0)
-    kept = held["count"] - int(total(count))
-    return _Basket(kept, max(held["nats"] - total(nats), 1e-30) if kept else 0.0, 0.0)
-
-
-@inline
-def _choose(state: State, bid: Bid, basket: _Basket) -> int:
+def _choose(state: State, bid: Bid) -> int:
     """Mark the WANTED subchannels, and return the last of them."""
     transfer, cell = state.transfers[bid.bearer], state.bearers[bid.bearer]["cell"]
     member, low, high, last = state.cells[cell]["first"], NOBODY, NOBODY, NOBODY
@@ -67,12 +56,12 @@ def _choose(state: State, bid: Bid, basket: _Basket) -> int:
         state.transfers[member]["left"] = state.bearers[member]["count"]
         state.transfers[member]["left_nats"] = state.bearers[member]["nats"]
         member = state.bearers[member]["next"]
-    cost = _basket_cost(state, bid, basket) if basket.subchannels else math.inf
+    basket, cost = _Basket(0, 0.0, 0.0), math.inf
     while basket.subchannels < transfer["most_subchannels"]:
         if transfer["is_contiguous"] and last != NOBODY:
             subchannel = low - 1 if _rank(state, low - 1) < _rank(state, high + 1) else high + 1
         else:
-            subchannel = _best_offer(state, bid)
+            subchannel = _best_offer(state)
         if _rank(state, subchannel) == math.inf:
             break
         offer, lane = offer_row(state, subchannel // WIDTH), subchannel % WIDTH
@@ -93,7 +82,7 @@ def _choose(state: State, bid: Bid, basket: _Basket) -> int:
         low, high = (subchannel, subchannel) if last == NOBODY else (min(low, subchannel), max(high, subchannel))
         basket, cost, last = fuller, fuller_cost, subchannel
         if rival != NOBODY and rival != bid.bearer:
-            _raise_rivals_offers(state, bid, rival, subchannel)
+            _raise_rivals_offers(state, rival, subchannel)
     return last
 
 
@@ -124,12 +113,12 @@ def _rank(state: State, subchannel: int) -> float:
 
 
 @inline
-def _best_offer(state: State, bid: Bid) -> int:
+def _best_offer(state: State) -> int:
     ranks = fill(math.inf)
-    for window in range(bid.first_window, bid.end_window):
+    for window in range(state.windows):
         ranks = lesser(load(state.scratch, offer_row(state, window) + RANK, 0), ranks)
     best = least(ranks)
-    for window in range(bid.first_window, bid.end_window):
+    for window in range(state.windows):
         lane = first_set(load(state.scratch, offer_row(state, window) + RANK, 0) == best)
         if lane < WIDTH:
             return window * WIDTH + lane
@@ -156,29 +145,28 @@ def _keeps(state: State, rival: int, subchannel: int) -> bool:
 
 
 @inline
-def _raise_rivals_offers(state: State, bid: Bid, rival: int, subchannel: int) -> None:
+def _raise_rivals_offers(state: State, rival: int, subchannel: int) -> None:
     """With one subchannel fewer, each of its others is worth more to it."""
     transfer, cell = state.transfers[rival], state.bearers[rival]["cell"]
     before = transfer["left_nats"]
     transfer["left"] -= 1
     transfer["left_nats"] -= state.slots[row_of(state, cell, subchannel // WIDTH) + NATS, subchannel % WIDTH]
     rise = transfer["price"] * transfer["work"] / state.unit_s * (1 / transfer["left_nats"] ** 2 - 1 / before**2)
-    for window in range(bid.first_window, bid.end_window):
+    for window in range(state.windows):
         row, ranks = row_of(state, cell, window), offer_row(state, window) + RANK
         dearer = where(read(state, row + HOLDER) == rival, min(rise, 1e30) * read(state, row + NATS), 0.0)
         store(state.scratch, ranks, 0, load(state.scratch, ranks, 0) + dearer)
 
 
 @inline
-def _take(state: State, bid: Bid, last: int) -> None:
-    bearer, held = bid.bearer, state.bearers[bid.bearer]
-    cell, has_changed = held["cell"], False
-    if state.transfers[bearer]["most_subchannels"] == 1 and holder_at(state, cell, last) != bearer and last != NOBODY:
+def _take(state: State, bearer: int, last: int) -> None:
+    cell, has_changed = state.bearers[bearer]["cell"], False
+    if state.transfers[bearer]["most_subchannels"] == 1 and holder_at(state, cell, last) != bearer:
         release(state, bearer)
         if not cell & DOWNLINK:
             power = state.scratch[offer_row(state, last // WIDTH) + POWER, last % WIDTH]
             edit_bearer(state, bearer)["power"] = allowed_power(state, bearer, power + 0.0)
-    for window in range(bid.first_window, bid.end_window):
+    for window in range(state.windows):
         row, offer = row_of(state, cell, window), offer_row(state, window)
         wanted = load(state.scratch, offer + WANTED, 0)
         if any_of(where(read(state, row + HOLDER) == bearer, 1 - wanted, wanted) > 0):

@@ -23,8 +23,7 @@ from duderan.radio.usable import is_usable
 def block_edges(rules: Rules, devices: int) -> Ints:
     """Each block's first subchannel, and the carrier's end. Blocks are about as wide as a device's fair share."""
     stations, subchannels = len(rules.room), rules.problem.ul.gain.shape[1]
-    factor = tuning.BLOCKS if rules.problem.ul.air.max_nats == np.inf else tuning.CAPPED_BLOCKS
-    fair = factor * (devices / stations) ** tuning.BLOCKS_POWER * min(stations / tuning.FEW_STATIONS, 1) ** 0.5
+    fair = tuning.BLOCKS * (devices / stations) ** tuning.BLOCKS_POWER
     blocks = min(max(round(max(fair, subchannels / rules.most_subchannels.mean())), 1), subchannels)
     edges: Ints = np.arange(blocks + 1) * subchannels // blocks
     return edges

@@ -77,7 +77,7 @@ def _cost_server(state: State, server: Record) -> None:
         claims, work = claims + device["claim"], work + device["work"]
         has_deadlines |= device["deadline_s"] > 0
         uplink = state.bearers[uplink]["next"]
-    server["claims"], server["summed_work"], server["cost_s"] = claims, work, claims * work / server["cpu_hz"]
+    server["cost_s"] = claims * work / server["cpu_hz"]  # see `objective.compute`
     if has_deadlines:
         _cost_deadlines(state, server)
 
@@ -133,6 +133,5 @@ def _update_price(state: State, task: Record, latency_s: float, share_ratio: flo
             lateness_cost_s(Penalty(status["miss_s"], status["softness"]), deadline_s + late_s, deadline_s) / late_s
         )
     transfer = state.transfers[2 * task["device"]]
-    ratio = min(max(price / transfer["price"], 1 / tuning.MOST_PRICE_RATIO), tuning.MOST_PRICE_RATIO)
-    transfer["price"] *= 1 + tuning.PRICE_STEP * (ratio - 1)
+    transfer["price"] += tuning.PRICE_STEP * (price - transfer["price"])
     state.transfers[2 * task["device"] + DOWNLINK]["price"] = transfer["price"]

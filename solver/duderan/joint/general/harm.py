@@ -1,9 +1,8 @@
 """Whom a transmission disturbs, and what that costs them, on a window of subchannels at once."""
 
-from duderan.compiler.fast_math import greater, lesser
+from duderan.compiler.fast_math import greater
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import Lanes, fill, load, store, where
-from duderan.joint.general import tuning
 from duderan.joint.general.journal import write
 from duderan.joint.general.state import (
     DOWNLINK,
@@ -21,7 +20,7 @@ from duderan.joint.general.state import (
     snr_of,
 )
 from duderan.radio.links import NOBODY
-from duderan.radio.rate import Air, lanes_fine_nats
+from duderan.radio.rate import lanes_fine_nats
 
 LISTED, PLACE = range(2)
 _LEAST_NATS = 1e-12
@@ -67,7 +66,7 @@ def added_cost(state: State, victims: int, cell: int, window: int, rise: Lanes) 
         floor = greater(read(state, row + FLOOR) + rise * load(state.scratch, place, 0), 1.0)
         before, after = read(state, row + NATS), lanes_fine_nats(air, read(state, row + SIGNAL) / floor)
         if state.adapts_to_worst:
-            cost += _worst_slot_cost(state, air, row, after)
+            cost += _worst_slot_cost(state, row, after)
         else:
             rest = read(state, row + REST) + _LEAST_NATS
             cost += read(state, row + WORK) * (before - after) / ((rest + before) * (rest + after))
@@ -75,14 +74,10 @@ def added_cost(state: State, victims: int, cell: int, window: int, rise: Lanes) 
 
 
 @inline
-def _worst_slot_cost(state: State, air: Air, row: int, after: Lanes) -> Lanes:
-    """A slot with room to spare costs nothing until it is its holder's worst.
-
-    A sender mostly covers all of a victim's slots, so each bears an even share of the loss.
-    """
+def _worst_slot_cost(state: State, row: int, after: Lanes) -> Lanes:
+    """A sender mostly covers all of a victim's slots, so each bears an even share of the loss."""
     worst = read(state, row + NATS) + _LEAST_NATS
-    own = lanes_fine_nats(air, read(state, row + SIGNAL) / read(state, row + FLOOR))
-    after = where(own > worst * tuning.SPARE_NATS_RATIO, lesser(after, worst), after) + _LEAST_NATS
+    after = after + _LEAST_NATS
     summed = read(state, row + REST) + worst
     cost: Lanes = read(state, row + WORK) * (worst / summed) * (worst - after) / (summed * after)
     return cost

@@ -64,10 +64,9 @@ def _search(
     problem = problem._replace(deadline_s=np.full_like(deadline_s, np.nan))
     latency_s = with_optimal_powers(problem, plan, plan.ul).outcome.offloading_s
     relay_s = problem.relay_s + options.coupled * tuning.COUPLING_RELAY * latency_s.mean()
-    by_rounds = allowance.size(watch) / (tuning.ROUNDS_PER_DEVICE_AND_PASS * len(urgency))
-    by_time = (allowance.end_ms - watch.elapsed_ms()) / (tuning.SPA_PER_PASS * opening.spa_ms)
-    passes = max(int(min(by_rounds, by_time, tuning.MOST_PASSES)), 1) if (deadline_s > 0).any() else 1
-    best, least_cost_s = plan, np.inf
+    affordable = min((allowance.end_ms - watch.elapsed_ms()) / (tuning.SPA_FOR_PASS * opening.spa_ms), allowance.rounds)
+    passes = max(int(min(affordable, tuning.PASSES)), 1) if (deadline_s > 0).any() else 1
+    best, best_rank = plan, (np.inf, np.inf)
     for number in range(passes):
         urgency = _updated(urgency, latency_s / deadline_s)
         urgent = problem._replace(weight=problem.weight * urgency)
@@ -79,19 +78,12 @@ def _search(
         if passes == 1:
             return plan, done
         latency_s = plan.outcome(urgent).offloading_s
-        if (cost_s := _cost_s(float(latency_s @ problem.weight), latency_s / deadline_s)) < least_cost_s:
-            best, least_cost_s = plan, cost_s
+        if (rank := (int((latency_s > deadline_s).sum()), float(latency_s @ problem.weight))) < best_rank:
+            best, best_rank = plan, rank
     return best, done
 
 
-def _cost_s(objective_s: float, lateness: Floats) -> float:
-    """A near miss counts for less, since the general moves may mend it."""
-    excess = np.nan_to_num(lateness - 1).clip(0)
-    return float(objective_s * (1 + tuning.PASS_MISS * np.mean(excess / (excess + tuning.PASS_SOFTNESS))))
-
-
 def _updated(urgency: Floats, lateness: Floats) -> Floats:
-    """From each latency over its deadline. A task that is far too late even at the most starts again from 1."""
-    step = np.nan_to_num(lateness * tuning.URGENT_HEADROOM) ** tuning.URGENCY_POWER
-    is_hopeless = (urgency == tuning.MOST_URGENCY) & (lateness > tuning.HOPELESS_LATENESS)
-    return np.where(is_hopeless, 1.0, (urgency * step.clip(0, tuning.MOST_URGENCY_STEP)).clip(1, tuning.MOST_URGENCY))
+    """From each latency over its deadline. A task that is too late for any weight to help is not favoured."""
+    step = np.nan_to_num(lateness) ** tuning.URGENCY_POWER
+    return np.where(step > tuning.MOST_URGENCY, 1.0, (urgency * step).clip(1, tuning.MOST_URGENCY))

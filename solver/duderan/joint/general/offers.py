@@ -21,7 +21,6 @@ from duderan.joint.general.state import (
     row_of,
     snr_of,
 )
-from duderan.joint.slots import tuning
 from duderan.radio.links import NOBODY
 from duderan.radio.rate import lanes_fine_nats
 from duderan.radio.usable import lanes_usable
@@ -36,7 +35,7 @@ def offer_row(state: State, window: int) -> int:
 
 
 @inline
-def make_offers(state: State, bearer: int, window: int, rest_nats: float, perturbation: Lanes) -> None:
+def make_offers(state: State, bearer: int, window: int, rest_nats: float) -> None:
     """`rest_nats` is a guess at what its other subchannels will sum to. COST leaves out a holder's own loss."""
     held, transfer, air = state.bearers[bearer], state.transfers[bearer], air_of(state, bearer)
     cell, offer = held["cell"], offer_row(state, window)
@@ -59,7 +58,7 @@ def make_offers(state: State, bearer: int, window: int, rest_nats: float, pertur
     nats, rest = read(state, row + NATS), read(state, row + REST)
     loss = where(holder > NOBODY, read(state, row + WORK) * nats / (rest * (rest + nats)), 0.0)
     work = transfer["price"] * transfer["work"] / state.unit_s
-    rank = cost + where(is_its, 0.0, loss) + work / (rest_nats + gain) + perturbation
+    rank = cost + where(is_its, 0.0, loss) + work / (rest_nats + gain)
     is_offered = lanes_usable(air, snr) & (lane_numbers() < state.subchannels - window * WIDTH) & (rank < math.inf)
     store(state.scratch, offer + GAIN, 0, gain)
     store(state.scratch, offer + OWN_HARM, 0, harm)
@@ -71,11 +70,10 @@ def make_offers(state: State, bearer: int, window: int, rest_nats: float, pertur
 
 @inline
 def _lone_power(state: State, victims: int, window: int, inverse_sinr: Lanes) -> Lanes:
-    """The best power for each subchannel alone, as in `insertion.costs`, from the inverse SINR at full power."""
-    harm, crowding = fill(1e-20), fill(1e-20)
+    """The best power for each subchannel alone, from the inverse SINR at full power."""
+    harm = fill(1e-20)
     for place in range(victims):
         row = row_of(state, state.victims[LISTED, place], window)
         exposure = where(read(state, row + HOLDER) > NOBODY, load(state.scratch, place, 0), 0.0)
         harm += exposure / (read(state, row + SIGNAL) + 1e-20)
-        crowding += exposure / read(state, row + FLOOR)
-    return lesser(greater(sqrt(inverse_sinr / harm), tuning.CROWDING / crowding), 1.0)
+    return lesser(sqrt(inverse_sinr / harm), 1.0)

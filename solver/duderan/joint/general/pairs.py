@@ -8,7 +8,6 @@ from duderan.arrays import Floats, Ints, LinkTable
 from duderan.compiler.lanes import WIDTH, LaneTable, new_table, whole_vectors
 from duderan.joint.general import tuning
 from duderan.joint.general.state import DOWNLINK, PAIR, Records
-from duderan.joint.slots import tuning as slot_tuning
 from duderan.joint.slots.insertion.tables import MOST_SNR, fill_snr
 from duderan.joint.slots.proposals import propose_stations
 from duderan.radio.links import Links, Problem, has_unreported
@@ -30,12 +29,12 @@ def find_pairs(problem: Problem, is_flat: bool) -> Hearing:
     device, station, link, unreported_gain = _heard(problem.ul)
     width = whole_vectors(problem.ul.gain.shape[1])
     snr = new_table(1 if is_flat else 1 + 2 * (links + 1), width)
-    pairs, proposals = np.zeros((3, len(device)), PAIR), np.empty((devices, 2, slot_tuning.PROPOSALS), np.int32)
+    pairs, proposals = np.zeros((3, len(device)), PAIR), []
     for direction, each in enumerate((problem.ul, problem.dl)):
         first_row, listed = 1 + direction * (links + 1), pairs[direction]
         rows = new_table(links + 1, WIDTH) if is_flat else snr[first_row : first_row + links + 1]
         fill_snr(each, rows)
-        proposals[:, direction] = propose_stations(problem, each, rows, np.ones(stations, np.bool_), devices)
+        proposals.append(propose_stations(problem, each, rows, np.ones(stations, np.bool_), devices))
         listed["other"], listed["is_allowed"] = 2 * station + direction, each.is_allowed[link] & (link < links)
         listed["flat" if is_flat else "row"] = rows[link, 0] if is_flat else first_row + link
         if has_unreported(each):
@@ -45,9 +44,8 @@ def find_pairs(problem: Problem, is_flat: bool) -> Hearing:
     pairs[2]["other"] = 2 * device[by_station] + DOWNLINK
     first = np.searchsorted(device, np.arange(devices + 1))
     first_at = np.searchsorted(station[by_station], np.arange(stations + 1)) + 2 * len(device)
-    return Hearing(
-        pairs.ravel(), snr, np.array([first, first + len(device)]), first_at, proposals.reshape(2 * devices, -1)
-    )
+    by_bearer = np.hstack(proposals).reshape(2 * devices, -1)
+    return Hearing(pairs.ravel(), snr, np.array([first, first + len(device)]), first_at, by_bearer)
 
 
 def _heard(links: Links) -> tuple[Ints, Ints, Ints, Floats]:

@@ -15,7 +15,6 @@ from duderan.joint.general.moves import rebid, relocate, retune
 from duderan.joint.general.moves.turn import DRAWS_PER_TURN, Turn
 from duderan.joint.general.recount import recount
 from duderan.joint.general.state import DOWNLINK, FIELDS, HOLDER, UPLINK, State, read
-from duderan.joint.slots import tuning as slot_tuning
 from duderan.radio.links import NOBODY
 
 REBID, RETUNE, RELOCATE = range(3)
@@ -24,14 +23,11 @@ _COMPUTE = 2
 
 
 class Cooling(NamedTuple):
-    warmth: float  # a factor on every temperature at the cold end
-    span: float = 1.0  # how many times hotter it starts than it ends
-    repeats: int = 1
-    relocate_share: float = 0.0  # of the turns
-    growing_turns: int = 0  # the first have no relocations, while spectrum lies idle
+    temperature: float  # at the start, in typical latencies
     strictness: float = 1.0  # a factor on the cost of a missed deadline
-    blind_share: float = 0.0  # of the turns bid at random, since prices can mislead near a deadline
+    blind_share: float = 0.0  # of the turns
     restarts: bool = False  # each repeat is a random start, in which the powers settle before any uplink moves
+    repeats: int = 1
     moves: tuple[bool, bool, bool] = (True, True, True)  # which are made; tests take one at a time
 
 
@@ -61,44 +57,23 @@ def anneal_bearers(
     """Take turns from a point in the search, which goes from 0 to 1. With none, only review the state."""
     period = max(len(record.order) * tuning.SWEEPS_PER_REVIEW, 1)
     for number in range(first_turn, first_turn + max(turns, 1)):
-        repeat, phase = divmod(min(progress + (number - first_turn) * progress_per_turn, 1 - 1e-9) * cooling.repeats, 1)
+        phase = min(progress + (number - first_turn) * progress_per_turn, 1 - 1e-9) * cooling.repeats % 1
         if turns == 0 or number % period == period - 1:
             _review(state, record, phase, cooling.strictness)
         if turns:
-            warmth = _warmth(cooling, int(repeat), phase)
-            holds_uplinks = cooling.restarts and tuning.MELTED_UNTIL <= phase < tuning.UPLINKS_HELD_UNTIL
-            _take_turn(state, record, cooling, number, warmth, holds_uplinks, seed + number * DRAWS_PER_TURN)
+            _take_turn(state, record, cooling, number, phase, seed + number * DRAWS_PER_TURN)
 
 
 @inline
-def _warmth(cooling: Cooling, repeat: int, phase: float) -> float:
-    if cooling.restarts:
-        return tuning.MELTING_WARMTH if phase < tuning.MELTED_UNTIL else 0.0
-    span = cooling.span ** slot_tuning.REPEATED_SPAN_POWERS[repeat % len(slot_tuning.REPEATED_SPAN_POWERS)]
-    return float(cooling.warmth * span ** (1 - phase)) if phase < tuning.GENERAL_FROZEN_FROM else 0.0
-
-
-@inline
-def _take_turn(
-    state: State, record: Record, cooling: Cooling, number: int, warmth: float, holds_uplinks: bool, counter: int
-) -> None:
+def _take_turn(state: State, record: Record, cooling: Cooling, number: int, phase: float, counter: int) -> None:
     bearer, bits = record.order[number % len(record.order)], random_bits(counter)
-    held, choice = state.bearers[bearer], uniform(bits, 0)
-    move = RELOCATE if held["cell"] == NOBODY or choice < cooling.relocate_share else REBID
-    if number < cooling.growing_turns and held["cell"] != NOBODY:
-        move = REBID
-    if move == REBID and not bearer & DOWNLINK and uniform(bits, 1) < tuning.RETUNE_SHARE:
-        move = REBID if number < len(record.order) and cooling.growing_turns else RETUNE
-    if holds_uplinks and not bearer & DOWNLINK and held["cell"] != NOBODY:
-        move = RETUNE
-    unit_s = record.typical_s[bearer & DOWNLINK]
-    if move == RELOCATE:
-        unit_s = max(unit_s, slot_tuning.COMPUTE_WEIGHT * record.typical_s[_COMPUTE] * (not bearer & DOWNLINK))
-        unit_s *= tuning.RELOCATE_TEMPERATURE
+    is_melted = cooling.restarts and phase < tuning.MELTED_UNTIL
+    is_held = cooling.restarts and not is_melted and phase < tuning.UPLINKS_HELD_UNTIL and not bearer & DOWNLINK
+    if state.bearers[bearer]["cell"] == NOBODY or (uniform(bits, 0) < tuning.RELOCATE_SHARE and not is_held):
+        move = RELOCATE
     else:
-        unit_s *= tuning.REBID_TEMPERATURE if move == REBID else tuning.RETUNE_TEMPERATURE
-    is_blind = uniform(bits, 3) < cooling.blind_share
-    turn = Turn(tuning.MELTING_WARMTH if is_blind else warmth, warmth * unit_s * exponential(bits, 2), counter + 1)
+        move = RETUNE if is_held or (not bearer & DOWNLINK and uniform(bits, 1) < tuning.RETUNE_SHARE) else REBID
+    turn = Turn(is_melted or uniform(bits, 3) < cooling.blind_share, counter + 1)
     if not cooling.moves[move]:
         return
     if move == RELOCATE:
@@ -106,7 +81,9 @@ def _take_turn(
     else:
         is_sound = rebid.draft(state, bearer, turn) if move == REBID else retune.draft(state, bearer, turn)
     change_s = draft_change_s(state) if is_sound else math.inf
-    if not change_s <= turn.allowance_s:
+    # A change of power follows its slope, and gains nothing from heat.
+    temperature_s = cooling.temperature * (1 - phase) * record.typical_s[bearer & DOWNLINK] * (move != RETUNE)
+    if not (change_s < math.inf if is_melted else change_s <= temperature_s * exponential(bits, 2)):
         undo_draft(state)
         return
     record.change_s[0] += change_s
@@ -119,10 +96,10 @@ def _take_turn(
 @inner
 def _review(state: State, record: Record, phase: float, strictness: float) -> None:
     """Harden the deadlines, recount, and remember the state if it is the best so far."""
-    status, hardened = state.status[0], phase**tuning.HARDENING
+    status, hardened = state.status[0], tuning.HARDENING**phase
     typical_s = record.typical_s[UPLINK] + record.typical_s[DOWNLINK] + record.typical_s[_COMPUTE]
-    status["miss_s"] = strictness * typical_s * tuning.FIRST_MISS * (tuning.LAST_MISS / tuning.FIRST_MISS) ** hardened
-    status["softness"] = tuning.FIRST_SOFTNESS * (tuning.LAST_SOFTNESS / tuning.FIRST_SOFTNESS) ** hardened
+    status["miss_s"] = strictness * typical_s * tuning.FIRST_MISS * hardened
+    status["softness"] = tuning.FIRST_SOFTNESS / hardened
     recount(state)
     missed, objective_s = _measure(state, record.typical_s)
     if (missed, objective_s) < (record.best[MISSED], record.best[OBJECTIVE]):

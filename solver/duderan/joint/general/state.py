@@ -69,8 +69,6 @@ CELL = np.dtype(
         # The rest is an uplink cell's server.
         ("is_server_stale", np.int64),
         ("cpu_hz", np.float64),
-        ("claims", np.float64),  # see `objective.compute`
-        ("summed_work", np.float64),
         ("cost_s", np.float64),  # weighted compute latency and the cost of thin margins
         ("lateness_s", np.float64),  # the cost of missed deadlines
         ("missed", np.int64),

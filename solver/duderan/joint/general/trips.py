@@ -23,10 +23,10 @@ class Trip(NamedTuple):
 def draw_trip(state: State, bearer: int, bits: int) -> Trip:
     device, direction = bearer >> 1, bearer & DOWNLINK
     is_local, choice = state.bearers[bearer]["cell"] == NOBODY, uniform(bits, 1)
-    if not is_local and not state.devices[device]["must_offload"] and uniform(bits, 2) < tuning.GOING_LOCAL_SHARE:
+    if not is_local and not state.devices[device]["must_offload"] and uniform(bits, 2) < tuning.VARIANT_SHARE:
         return Trip(device, (NOBODY, NOBODY))
     station = proposal(state.proposals, bearer, bits, 0)
-    if state.devices[device]["is_coupled"] or choice < tuning.TOGETHER_SHARE:
+    if state.devices[device]["is_coupled"] or choice < tuning.VARIANT_SHARE:
         other = station
     else:
         other = proposal(state.proposals, bearer ^ DOWNLINK, bits, 3) if is_local else STAY
@@ -42,15 +42,15 @@ def draw_partner(state: State, direction: int, trip: Trip, bits: int) -> Trip:
     if station == NOBODY:
         return alone
     cell, home = state.cells[2 * station + direction], station_of(state, 2 * trip.device + direction)
-    if cell["room"] > 0 and home != station and uniform(bits, 0) > tuning.PARTNER_SHARE:
+    if cell["room"] > 0 and home != station and uniform(bits, 0) > tuning.VARIANT_SHARE:
         return alone
     partner = draw_member(state, 2 * station + direction, bits >> 15)
     if partner == NOBODY or partner >> 1 == trip.device:
         return alone
-    device, choice = state.devices[partner >> 1], uniform(bits, 2)
-    if not device["must_offload"] and choice < (tuning.RETURNING_SHARE if home == NOBODY else tuning.GOING_LOCAL_SHARE):
+    device = state.devices[partner >> 1]
+    if not device["must_offload"] and (home == NOBODY or uniform(bits, 2) < tuning.VARIANT_SHARE):
         return Trip(partner >> 1, (NOBODY, NOBODY))
-    if home == NOBODY or choice > tuning.RETURNING_SHARE:
+    if home == NOBODY:
         home = proposal(state.proposals, partner, bits, 3)
     follows = trip.stations[1 - direction] == station == station_of(state, partner ^ DOWNLINK)
     other = home if (device["is_coupled"] or follows) and home != station else STAY

@@ -10,7 +10,6 @@ from duderan.joint.general.harm import added_cost, list_victims
 from duderan.joint.general.moves.turn import Turn
 from duderan.joint.general.spectrum import set_power, update_rates
 from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, read, row_of
-from duderan.joint.slots import tuning as slot_tuning
 from duderan.radio.links import NOBODY
 from duderan.radio.rate import lanes_fine_nats
 
@@ -21,14 +20,12 @@ _PROBE = 0.02  # the relative rise in power over which slopes are taken
 def draft(state: State, bearer: int, turn: Turn) -> bool:
     """Some steps are blind, since no slope shows where a deadline is about to be met or missed."""
     bits = random_bits(turn.counter)
-    is_tiny, step = (
-        len(state.devices) <= slot_tuning.TINY_DEVICES,
-        slot_tuning.MOST_LOG_STEP * (2 * uniform(bits, 1) - 1) ** 3,
-    )
-    if uniform(bits, 0) >= (tuning.TINY_BLIND_STEP_SHARE if is_tiny else tuning.BLIND_STEP_SHARE):
-        step = balancing_step(state, bearer) * tuning.STEP_SPREAD ** (uniform(bits, 1) - 0.4)
-    elif is_tiny:
-        _step_others(state, bearer, step, random_bits(turn.counter + 1))
+    if turn.is_blind:
+        step = tuning.MOST_LOG_STEP * (2 * uniform(bits, 0) - 1) ** 3
+        _step_others(state, bearer, step, bits)
+    else:
+        # A step of fixed length could overshoot the balance every time.
+        step = balancing_step(state, bearer) * 2 * uniform(bits, 0)
     set_power(state, bearer, state.bearers[bearer]["power"] * math.exp(step))
     return True
 
@@ -37,7 +34,7 @@ def draft(state: State, bearer: int, turn: Turn) -> bool:
 def _step_others(state: State, bearer: int, step: float, bits: int) -> None:
     """About half of the other uplinks. Two that interfere can follow a tight deadline only together."""
     for uplink in range(0, len(state.transfers), 2):
-        if uplink != bearer and bits >> uplink & 1 and state.bearers[uplink]["cell"] != NOBODY:
+        if uplink != bearer and random_bits(bits + uplink) & 1 and state.bearers[uplink]["cell"] != NOBODY:
             set_power(state, uplink, state.bearers[uplink]["power"] * math.exp(step))
 
 
@@ -64,5 +61,5 @@ def balancing_step(state: State, bearer: int) -> float:
     gain_s = transfer["price"] * transfer["work"] * nats / held["nats"] ** 2
     loss_s = total(loss) * state.unit_s
     if not (gain_s > 0 and loss_s > 0):
-        return slot_tuning.MOST_LOG_STEP if gain_s > 0 else -slot_tuning.MOST_LOG_STEP
-    return min(max(math.log(gain_s / loss_s), -slot_tuning.MOST_LOG_STEP), slot_tuning.MOST_LOG_STEP)
+        return tuning.MOST_LOG_STEP if gain_s > 0 else -tuning.MOST_LOG_STEP
+    return min(max(math.log(gain_s / loss_s), -tuning.MOST_LOG_STEP), tuning.MOST_LOG_STEP)

@@ -6,6 +6,5 @@ DRAWS_PER_TURN = 32
 
 
 class Turn(NamedTuple):
-    warmth: float  # a factor on the random terms in its bids; 0 once only gains count
-    allowance_s: float  # the most that the move may cost
+    is_blind: bool  # it chooses subchannels and powers at random
     counter: int  # the first of its random draws
