@@ -7,20 +7,14 @@ Solves end at `max_steps`, so the objectives repeat exactly, however busy the ma
 A special case stays only if some family is about 0.5% worse without it, at equal CPU time.
 """
 
-import argparse
 import dataclasses
 import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from variation import before_and_after, new_parser
 
 import duderan
 from duderan import Radio, Scenario
@@ -117,14 +111,6 @@ def measure(family, first_seed, times):
     ]
 
 
-def measure_with(solver, options):
-    """In a process of its own, since constants are compiled in."""
-    command = [sys.executable, __file__, "--raw", f"--first-seed={options.first_seed}", f"--times={options.times}"]
-    command += [f"--family={name}" for name in options.family]
-    output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(solver)})
-    return {name: np.log(trials) for name, trials in json.loads(output).items()}
-
-
 def report(name, before, after):
     """From logarithms, by network, steps and measure. What halving the steps costs is the price of CPU time."""
     change, slowing = (after - before)[:, 0].T
@@ -134,29 +120,15 @@ def report(name, before, after):
 
 
 def compare(options):
-    package = Path(duderan.__file__).parent
-    with tempfile.TemporaryDirectory() as folder:
-        source = package if options.against is None else options.against / "duderan"
-        copy = shutil.copytree(source, Path(folder) / "duderan")
-        tuning = copy / "joint" / "slots" / "tuning.py"
-        names = tuning.read_text().replace(",", " ").split()
-        if unknown := [each for each in options.settings if each.partition("=")[0] not in names]:
-            sys.exit(f"tuning.py has no such constant: {', '.join(unknown)}")
-        tuning.write_text("\n".join([tuning.read_text(), *options.settings]))
-        before, after = measure_with(package.parent, options), measure_with(folder, options)
+    before, after = before_and_after("slots", options)
     print("family    objective   error  CPU time  at equal time")
     for name in options.family:
-        report(name, before[name], after[name])
+        report(name, np.log(before[name]), np.log(after[name]))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("settings", nargs="*", metavar="NAME=VALUE")
-    parser.add_argument("--against", type=Path, help="another checkout's solver folder")
-    parser.add_argument("--family", action="append", choices=FAMILIES, help="all by default")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser = new_parser(__doc__, FAMILIES)
     parser.add_argument("--times", type=int, default=1, help="draw this many times more networks, for a smaller error")
-    parser.add_argument("--raw", action="store_true", help="print this source's trials as JSON, and compare nothing")
     options = parser.parse_args()
     options.family = options.family or list(FAMILIES)
     if options.raw:

@@ -8,18 +8,12 @@ A special case stays only if some family is about 0.5% worse without it, or miss
 is judged with `--steps-factor`, set so that both sides take the same CPU time.
 """
 
-import argparse
 import dataclasses
 import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
+from variation import before_and_after, new_parser
 
 import duderan
 from duderan import Radio, Scenario
@@ -71,25 +65,8 @@ def measure(name, options):
     return [trial(name, options.first_seed + number, options.steps_factor) for number in range(options.networks)]
 
 
-def measure_with(solver, options, steps_factor):
-    """In a process of its own, since constants are compiled in."""
-    command = [sys.executable, __file__, "--raw", f"--first-seed={options.first_seed}"]
-    command += [f"--networks={options.networks}", f"--steps-factor={steps_factor}"]
-    command += [f"--family={name}" for name in options.family]
-    path = os.pathsep.join([str(solver), *sys.path])
-    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}))
-
-
 def compare(options):
-    package = Path(duderan.__file__).parent
-    with tempfile.TemporaryDirectory() as folder:
-        source = package if options.against is None else options.against / "duderan"
-        tuning = shutil.copytree(source, Path(folder) / "duderan") / "joint" / "general" / "tuning.py"
-        names = tuning.read_text().replace(",", " ").split()
-        if unknown := [each for each in options.settings if each.partition("=")[0] not in names]:
-            sys.exit(f"tuning.py has no such constant: {', '.join(unknown)}")
-        tuning.write_text("\n".join([tuning.read_text(), *options.settings]))
-        before, after = measure_with(package.parent, options, 1), measure_with(folder, options, options.steps_factor)
+    before, after = before_and_after("general", options, ["--steps-factor=1"])
     print("family             objective   error  missed  error  CPU time")
     for name in options.family:
         changes = np.subtract(after[name], before[name])
@@ -99,14 +76,9 @@ def compare(options):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("settings", nargs="*", metavar="NAME=VALUE")
-    parser.add_argument("--against", type=Path, help="another checkout's solver folder")
-    parser.add_argument("--family", action="append", choices=FAMILIES, help="all by default")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser = new_parser(__doc__, FAMILIES)
     parser.add_argument("--networks", type=int, default=24, help="in each family")
     parser.add_argument("--steps-factor", type=float, default=1.0, help="for the changed side")
-    parser.add_argument("--raw", action="store_true", help="print this source's trials as JSON, and compare nothing")
     options = parser.parse_args()
     options.family = options.family or list(FAMILIES)
     if options.raw:

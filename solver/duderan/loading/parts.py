@@ -60,7 +60,7 @@ def load_search() -> None:
     problem, plan = _filled_plan(_tiny_network(False))
     held, is_open = np.zeros((2, _DEVICES), np.int64), np.ones(len(problem.cpu_hz), np.bool_)
     latency_s = np.ones((4, _DEVICES))
-    Annealer(Start(problem, plan, held, 0.0, latency_s, typical_latency_s(latency_s), is_open, False), 0).descend(1)
+    Annealer(Start(problem, plan, held, 0.0, latency_s, typical_latency_s(latency_s), is_open), 0).descend(1)
     importlib.import_module("scipy.sparse.csgraph")  # for regions
 
 

@@ -32,14 +32,13 @@ class Start(NamedTuple):
     latency_s: Floats  # 4 x K; as in `Outcome`
     typical_s: tuple[float, ...]  # see `typical_latency_s`
     is_open: Bools  # M; the stations that devices may move to
-    is_warm: bool
 
 
 def start_from(network: Network, problem: Problem, plan: Plan, outcome: Outcome, handover_cost_s: float) -> Start:
-    """A cold one. The search minimises a plain sum, so the weights go into the problem."""
+    """The search minimises a plain sum, so the weights go into the problem."""
     latency_s, is_open = outcome.latency_s * problem.weight, np.ones(len(network.stations), np.bool_)
     typical_s = typical_latency_s(latency_s[:, plan.ul.station != NOBODY])
-    return Start(weighted(problem), plan, held_stations(network), handover_cost_s, latency_s, typical_s, is_open, False)
+    return Start(weighted(problem), plan, held_stations(network), handover_cost_s, latency_s, typical_s, is_open)
 
 
 def typical_latency_s(latency_s: Floats) -> tuple[float, ...]:

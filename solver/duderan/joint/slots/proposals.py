@@ -9,9 +9,10 @@ from duderan.arrays import Bools, Floats, LinkTable
 from duderan.compiler.fast_math import greater
 from duderan.compiler.jit import inline, kernel
 from duderan.compiler.lanes import WIDTH, LaneTable, fill, least, load, where
-from duderan.joint.slots import tuning
 from duderan.radio.links import Links, Problem
 from duderan.radio.usable import lanes_usable
+
+_PROPOSALS = 64  # the length of each device's table of stations to try
 
 
 def propose_stations(problem: Problem, links: Links, snr: LaneTable, is_open: Bools, devices: int) -> LinkTable:
@@ -22,12 +23,12 @@ def propose_stations(problem: Problem, links: Links, snr: LaneTable, is_open: Bo
 
 @kernel
 def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: float) -> LinkTable:
-    """K x PROPOSALS stations, to draw from at random.
+    """K x `_PROPOSALS` stations, to draw from at random.
 
     A usable station's share goes with the root of (its SNR times its `appeal`), but `even_share` of the entries are
     spread equally, so that no station is out of reach where there is time to try it.
     """
-    proposals, weight = np.zeros((len(links.bits), tuning.PROPOSALS), np.int32), np.empty(len(appeal))
+    proposals, weight = np.zeros((len(links.bits), _PROPOSALS), np.int32), np.empty(len(appeal))
     for device in range(len(links.bits)):
         first, summed, usable = links.first[device], 0.0, 0
         count = links.first[device + 1] - first
@@ -41,7 +42,7 @@ def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: fl
             # With none usable, its links are listed all the same, since a proposal must have a link.
             if weight[index] > 0 or not usable:
                 share += (1 - even_share) * weight[index] / summed + even_share / usable if usable else 1.0
-                end = min(int(share * tuning.PROPOSALS + 0.5), tuning.PROPOSALS)
+                end = min(int(share * _PROPOSALS + 0.5), _PROPOSALS)
                 for entry in range(listed, end):
                     proposals[device, entry] = links.station[first + index]
                 listed = end
@@ -50,7 +51,7 @@ def _list_proposals(links: Links, snr: LaneTable, appeal: Floats, even_share: fl
 
 @inline
 def proposal(proposals: LinkTable, device: int, bits: int, field: int) -> int:
-    station: int = proposals[device, below(bits, field, tuning.PROPOSALS)] + 0
+    station: int = proposals[device, below(bits, field, _PROPOSALS)] + 0
     return station
 
 

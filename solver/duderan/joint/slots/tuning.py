@@ -32,11 +32,3 @@ LEAST_REGIONS = 5  # a smaller network is searched whole
 ROUNDS_PER_DEVICE_AND_SWEEP = 0.2  # with fewer, another sweep is not worth its set-up
 MS_PER_DEVICE_AND_SWEEP = 10.0  # likewise, in units of SPA's time for a device
 LEAST_SEARCH_PER_SET_UP = 0.7  # with less time than that for each, some regions are left out
-
-PROPOSALS = 64  # the length of each device's table of stations to try, in both searches
-
-# Only the general search reads these.
-COMPUTE_WEIGHT = 0.6  # on the uplink, this share of the typical compute latency counts instead if it is larger
-WARM_SPAN = 3.0  # a running network is already well ordered, and should not be melted
-MOST_REPEATS, TINY_DEVICES = 200, 12
-CROWDING = 0.7  # a device may always rise until it adds this share to its victims' floors
