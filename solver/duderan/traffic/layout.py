@@ -25,7 +25,8 @@ class Layout(NamedTuple):
 
     def band_edges(self) -> Ints:
         """The first subchannel of each run in which no device's holding changes, and the carrier's end."""
-        changes = (self.held[..., 1:] != self.held[..., :-1]).any(axis=(0, 1))
+        held = self.held[:, self.offloads]
+        changes = (held[..., 1:] != held[..., :-1]).any(axis=(0, 1))
         return np.flatnonzero(np.concatenate(([True], changes, [True])))
 
     def allocation(self) -> Allocation:

@@ -157,8 +157,9 @@ def test_a_search_repeats_and_then_stays_put(seed):
     np.testing.assert_equal(vars(first.allocation), vars(again.allocation))
     network, options = dataclasses.replace(network, current=first.allocation), options | {"handover_cost_s": 1e6}
     later = duderan.solve(network, "joint", max_steps=1000, seed=seed + 1, **options)
-    # Only a deadline is worth a handover at any price.
-    assert later.handovers == 0 or later.evaluation.missed_deadlines < first.evaluation.missed_deadlines
+    # Only a deadline is worth a handover at any price. An absurd overload can gain more than even this one.
+    is_worth_it = later.objective_s + later.handover_cost_s < first.objective_s
+    assert later.handovers == 0 or is_worth_it or later.evaluation.missed_deadlines < first.evaluation.missed_deadlines
 
 
 @seeds(40, 200)
