@@ -7,6 +7,7 @@ import math
 import os
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,7 +91,7 @@ class Store:
 
                 savemat(partial, arrays, long_field_names=True, oned_as="column")
             else:
-                np.savez(partial, **arrays)
+                _save_npz(partial, arrays)
             partial.replace(path)
         return count
 
@@ -187,3 +188,11 @@ def _marked(lists: IndexLists, shape: tuple[int, int]) -> Bools:
     is_marked = np.zeros(shape, np.bool_)
     is_marked[flattened(lists)] = True
     return is_marked
+
+
+def _save_npz(path: Path, arrays: dict[str, Any]) -> None:
+    """As `np.savez` does, which in NumPy 2.0 leaves its archive open after a failed write."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)

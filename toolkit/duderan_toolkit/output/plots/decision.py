@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -199,7 +199,7 @@ def _draw_bands(panel: Axes, shown: _Shown, direction: str) -> None:
     for device, row in enumerate(shown.rows):
         held = [subchannel for subchannel in row.get(f"{direction}_subchannels", ()) if subchannel < subchannels]
         holders[shown.station[direction][device], held] += 1
-    ramp = LinearSegmentedColormap.from_list("", [(_COLOURS[direction], 0.2), (_COLOURS[direction], 0.9)])
+    ramp = LinearSegmentedColormap.from_list("", [to_rgba(_COLOURS[direction], alpha) for alpha in (0.2, 0.9)])
     shades, most = ramp.with_extremes(under="0.96"), max(holders.max(), 1)
     image = panel.imshow(holders, shades, vmin=0.5, vmax=most + 0.5, aspect="auto", interpolation="nearest")
     panel.figure.colorbar(
