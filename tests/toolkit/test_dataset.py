@@ -181,13 +181,13 @@ def test_a_run_that_ends_early_keeps_its_start_or_else_the_older_file(
 
 
 def test_ctrl_c_while_the_file_is_written_loses_nothing(capsys, monkeypatch, tmp_path, request):
-    def savez(*arguments, real=np.savez, **arrays):
+    def save(*arguments, real=np.save, **options):
         signal.raise_signal(signal.SIGINT)
-        real(*arguments, **arrays)
+        real(*arguments, **options)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    monkeypatch.setattr(np, "savez", savez)
+    monkeypatch.setattr(np, "save", save)
     in_process(capsys, *SMALL, "--count=3", "--out", tmp_path / "set.npz", status=130)
     assert len(arrays_in(tmp_path / "set.npz")["latency_s"]) == 3
 
