@@ -74,18 +74,23 @@ def search(opening: Opening, options: SearchOptions, is_general: bool, end_ms: f
 def _search_generally(
     opening: Opening, best: Candidate, options: SearchOptions, allowance: Allowance, watch: Stopwatch
 ) -> tuple[list[Candidate], int]:
-    """With time to spare, a full network is first searched as a coupled one.
+    """With time to spare, a full network is searched as a coupled one, as it is, and again from the better result.
 
     Without a free slot, moves can only swap, and seldom bring back a downlink that has strayed from its uplink.
     """
-    network, coupled, spent = opening.network, list[Candidate](), 0
+    network = opening.network
     has_rounds_to_spare = allowance.size(watch) >= tuning.ROUNDS_PER_DEVICE_FOR_TWO_SEARCHES * len(network.devices)
-    if opening.is_full and has_rounds_to_spare and not options.coupled and network.current is None:
-        together, half = dataclasses.replace(options, coupled=True), allowance.share(0.5, watch)
-        other = Opening(network, together, watch, watch.deadline(half.end_ms))
-        coupled, spent = search_in_phases(other, other.first, together, half, watch)
-    found, rounds = search_in_phases(opening, best, options, allowance._replace(rounds=allowance.rounds - spent), watch)
-    return found + coupled, rounds + spent
+    if not (opening.is_full and has_rounds_to_spare and not options.coupled and network.current is None):
+        return search_in_phases(opening, best, options, allowance, watch)
+    together, third = dataclasses.replace(options, coupled=True), allowance.share(1 / 3, watch)
+    other = Opening(network, together, watch, watch.deadline(third.end_ms))
+    found, spent = search_in_phases(other, other.first, together, third, watch)
+    for share in (0.5, 1.0):
+        part = allowance._replace(rounds=allowance.rounds - spent).share(share, watch)
+        more, rounds = search_in_phases(opening, best, options, part, watch)
+        found, spent = found + more, spent + rounds
+        best = min(found, key=opening.rank)
+    return found, spent
 
 
 def _search_slots(
