@@ -15,13 +15,11 @@ import numpy as np
 import duderan
 from duderan import Radio, Scenario
 from duderan.scenarios.measurement import realistic_report
+from duderan_toolkit.ns3.settings import LTE_SETTING
 
 RADIO = Radio(
     subchannel_bandwidth_hz=720e3,
-    bandwidth_efficiency=0.58,
-    snr_gap_db=3,
-    ul_snr_gap_db=7,
-    max_spectral_efficiency=3.95,
+    **LTE_SETTING,
     noise_density_dbm_hz=-167,
     fpc_p0_dbm=-76,
     fpc_alpha=0.9,

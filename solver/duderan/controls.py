@@ -23,9 +23,8 @@ from duderan.paper.allocator import PowerMethod
 from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
 from duderan.paper.strongest import dealt_out
-from duderan.radio.links import NOBODY
 from duderan.traffic.granted import as_granted, score_granted
-from duderan.traffic.judge import Judge, Scored, needs_queues
+from duderan.traffic.judge import Judge, Scored, needs_queues, unserved_in
 from duderan.traffic.search.pipeline import search_layouts
 from duderan.traffic.starts import Starts
 
@@ -94,8 +93,8 @@ def _grant_under_traffic(judge: Judge, order: Order) -> Decided:
     )
     if network.control == "grants":
         reasons = granted.evaluation.unserved
-        unserved = {each: reasons.get(each, UnservedReason.NO_CAPACITY) for each in judge.unserved(outcome)}
-    elif judge.unserved(outcome):
+        unserved = {each: reasons.get(each, UnservedReason.NO_CAPACITY) for each in unserved_in(outcome)}
+    elif unserved_in(outcome):
         covered = Starts(network, judge.scene, coupled=False).covered
         unserved = with_servers_out_of_reach(network, _unserved(covered, outcome))
     else:
@@ -136,5 +135,5 @@ def _share_bands(network: Network, order: Order) -> Decided:
 def _unserved(covered: Bools, outcome: Outcome) -> dict[int, UnservedReason]:
     return {
         device: UnservedReason.NO_CAPACITY if covered[device] else UnservedReason.NO_COVERAGE
-        for device in ((outcome.station[0] == NOBODY) > outcome.is_local).nonzero()[0].tolist()
+        for device in unserved_in(outcome)
     }

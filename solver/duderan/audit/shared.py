@@ -9,7 +9,7 @@ from duderan.model.evaluation import Evaluation, UnservedReason
 from duderan.model.network import Network
 from duderan.model.violation import Violation
 from duderan.traffic.given import GivenLayout
-from duderan.traffic.judge import Judge
+from duderan.traffic.judge import Judge, unserved_in
 from duderan.traffic.layout import Layout
 from duderan.traffic.scene import DL, UL, Scene
 
@@ -21,7 +21,7 @@ def audit_shared(network: Network, allocation: Allocation) -> tuple[Evaluation, 
     given = GivenLayout(network, judge.scene, allocation)
     layout, outcome = judge.score(given.layout)
     unserved, is_owed = dict[int, UnservedReason](), np.zeros(len(allocation), np.bool_)
-    if left_out := judge.unserved(outcome):
+    if left_out := unserved_in(outcome):
         is_covered, has_room, has_one_station = _room(judge.scene, layout)
         unserved = {device: _REASONS[int(is_covered[device]) + int(has_room[device])] for device in left_out}
         # One that decouples nobody may come from a RAN that cannot, so it owes only a place at one station.

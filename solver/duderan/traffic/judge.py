@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from duderan.model.network import Network
 from duderan.objective.latency import Outcome
 from duderan.traffic.air import dense_gains
@@ -26,9 +24,11 @@ class Judge:
     def score(self, layout: Layout) -> Scored:
         return Scored(layout, predict(self.scene, layout, self._gain))
 
-    def unserved(self, outcome: Outcome) -> list[int]:
-        devices: list[int] = np.flatnonzero((outcome.station[0] < 0) & ~outcome.is_local).tolist()
-        return devices
+
+def unserved_in(outcome: Outcome) -> list[int]:
+    """The devices that neither offload nor work locally."""
+    devices: list[int] = ((outcome.station[0] < 0) > outcome.is_local).nonzero()[0].tolist()
+    return devices
 
 
 def needs_queues(network: Network) -> bool:
