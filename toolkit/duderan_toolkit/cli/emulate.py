@@ -204,7 +204,9 @@ def _print_summaries(summaries: dict[str, "Summary"], steps: int, config: Config
         say()
     scoring = f"{config.phy}, as a mean over fading" if config.averages_fading else config.phy
     scoring = scoring if config.ran == BUILTIN else f"the bits that {config.ran} delivered"
-    say(f"{steps} steps of {config.period_s:g} s, scored by {'an event simulation' if task_rows else scoring}.")
+    if task_rows:
+        scoring = "an event simulation" if config.ran == BUILTIN else f"the clock of {config.ran}"
+    say(f"{steps} steps of {config.period_s:g} s, scored by {scoring}.")
     say("A sum is of the devices' latencies, with a charge for each unserved one. A decision's time is its round trip.")
     say("Handovers, dead links, broken rules, missed decisions and tasks are totals. The rest are per step.")
     for scheme in filter(is_own, summaries):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from duderan import InvalidInputError, Radio, Scenario, Scheme
+from duderan import InvalidInputError, Network, Radio, Scenario, Scheme
 from duderan.model.parameters import Arrivals, CpuSharing
 from duderan.model.ranges import Range
 from duderan.scenarios.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB
@@ -145,6 +145,10 @@ class Config(Strict):
     @property
     def averages_fading(self) -> bool:
         return self.score_mean_rate and self.fading
+
+    def couples(self, network: Network) -> bool:
+        """Whether `joint` must give each device one station. A handover in ns-3 moves both directions."""
+        return self.coupled or (self.ran == NS3 and network.control == "cells")
 
     def scenario(self) -> Scenario:
         """Of a run without a snapshot. Its fading is the emulator's own."""

@@ -224,7 +224,7 @@ def ask(client: Client, config: Config, scheme: str, step: int, report: Network,
             budget_ms=config.budget_ms,
             max_steps=config.max_steps,
             handover_cost_s=config.handover_cost_s,
-            coupled=config.coupled,
+            coupled=config.couples(report),
             seed=seed,
         )
     except ProblemError as error:

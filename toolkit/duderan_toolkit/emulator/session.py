@@ -16,7 +16,7 @@ class Session:
 
     def __init__(self, ran: Ran, config: Config, start: Network) -> None:
         self._ran, self._config, self._report = ran, config, start
-        # For a RAN that only delivers bits, and keeps no account of decisions and handovers.
+        # An attached RAN need keep no account of decisions and handovers.
         self._in_force: Allocation | None = None
         self._serving: Allocation | None = None
 
@@ -34,12 +34,13 @@ class Session:
     def play(self, allocation: Allocation | None) -> Played:
         """Run one period, and return it as scored. None means that no decision came."""
         result = self._ran.play(allocation)
-        self.played = result if isinstance(result, Played) else self._timed(result, allocation)
+        if self._config.ran != BUILTIN:
+            self._in_force = allocation or self._in_force
+        self.played = result if isinstance(result, Played) else self._timed(result)
         return score(self.played, self._config.cap_at_charge)
 
-    def _timed(self, delivery: Delivery, allocation: Allocation | None) -> Played:
+    def _timed(self, delivery: Delivery) -> Played:
         delivery, before = checked(delivery, self._report), self._serving or self._report.current
-        self._in_force = allocation or self._in_force
         self._serving = Allocation(delivery.ul_station, None, delivery.dl_station, None)
         shares_hz = None if self._in_force is None else self._in_force.cpu_hz
         played = delivered(self._report, delivery, self._config.period_s, shares_hz)

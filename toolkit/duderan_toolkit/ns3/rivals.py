@@ -18,6 +18,7 @@ class CellPlan(NamedTuple):
     small_bands: int = 1  # into which the small cells split the rest
     small_bias_db: float = 0.0  # added to a small cell's RSRP when a cell is chosen
     extra_p0_db: float = 0.0  # added to the power control's target
+    hysteresis_db: float = 0.0  # by which another cell must be stronger
 
 
 STOCK = "stock"
@@ -27,6 +28,8 @@ RIVALS = {
     "stock-reuse": CellPlan(macro_subchannels=13, small_bands=2, small_bias_db=-3, extra_p0_db=8),
     "stock-bias": CellPlan(small_bias_db=6),
 }
+# For tasks that arrive. A handover then costs a task its packets, and its link a slow start.
+TRAFFIC_RIVALS = {name: plan._replace(hysteresis_db=3) for name, plan in RIVALS.items()}
 
 
 def bands(stations: Stations, plan: CellPlan) -> Ints:

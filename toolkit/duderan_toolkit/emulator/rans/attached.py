@@ -13,7 +13,8 @@ from duderan_toolkit.emulator.frame import Frame
 from duderan_toolkit.emulator.ran import Ran
 from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.emulator.world import starting_point, with_settings
-from duderan_toolkit.ns3.rivals import RIVALS
+from duderan_toolkit.ns3.rivals import RIVALS, TRAFFIC_RIVALS
+from duderan_toolkit.ns3.settings import STACK_DELAYS
 from duderan_toolkit.plugins.importing import imported
 
 
@@ -35,8 +36,9 @@ def _new_ran(config: Config, network: Network, bounds_m: Floats, scheme: str) ->
     if config.ran == NS3:
         run = Run(config.period_s, config.seed, bounds_m, config.speed_mps, config.fading)
         if scheme in RIVALS:
-            return Ns3Ran(network, run._replace(is_stock=True, is_decoupled=False, plan=RIVALS[scheme]))
-        is_coupled = scheme in (Scheme.CUDA, Scheme.STRONGEST) or (scheme == Scheme.JOINT and config.coupled)
+            plan = (TRAFFIC_RIVALS if network.devices._have_rates else RIVALS)[scheme]
+            return Ns3Ran(network, run._replace(is_stock=True, is_decoupled=False, plan=plan))
+        is_coupled = scheme in (Scheme.CUDA, Scheme.STRONGEST) or (scheme == Scheme.JOINT and config.couples(network))
         return Ns3Ran(network, run._replace(is_decoupled=not is_coupled))
     ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
     for method in ("report", "play"):
@@ -47,6 +49,9 @@ def _new_ran(config: Config, network: Network, bounds_m: Floats, scheme: str) ->
 
 def _without_channel(network: Network, config: Config) -> Network:
     """ns-3 makes its own, so a snapshot's need not fit its carrier."""
-    radio, pairs = dataclasses.replace(network.radio, **config.radio_overrides()), network.shape[:2]
+    # ns-3 has its own delays too, and the controller is told of them unless the network names others.
+    is_timed = config.lte and network.devices._have_rates
+    delays_s = {name: getattr(network.radio, name) or delay_s for name, delay_s in STACK_DELAYS.items() if is_timed}
+    radio, pairs = dataclasses.replace(network.radio, **delays_s | config.radio_overrides()), network.shape[:2]
     channel = Channel.from_dense((*pairs, radio.subchannels), path_loss_db=np.full(pairs, np.inf))
     return dataclasses.replace(network, radio=radio, channel=channel, current=None, locked=None)

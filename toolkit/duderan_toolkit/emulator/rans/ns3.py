@@ -5,16 +5,19 @@ import dataclasses
 import json
 import math
 import subprocess
+import sys
 import tempfile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from duderan import Allocation, Channel, InvalidInputError, Network, Reports
-from duderan.arrays import Floats, Ints
+from duderan.arrays import Bools, Floats, Ints
 from duderan.model.allocation import NO_STATION
 from duderan.scenarios.measurement import without_positions
-from duderan_toolkit.emulator.ran import Delivery
+from duderan.traffic.scene import Scene, build_scene, likely_channel
+from duderan_toolkit.emulator.ran import Delivery, Played
+from duderan_toolkit.emulator.rans.ns3_tasks import Ns3Tasks
 from duderan_toolkit.ns3.build import failure, program
 from duderan_toolkit.ns3.rivals import CellPlan, bands
 from duderan_toolkit.ns3.settings import BLOCKS_PER_SUBCHANNEL, STACK_RADIO
@@ -54,11 +57,14 @@ class Ns3Ran:
 
     ul_subframes: Ints
     dl_subframes: Ints
+    _period: dict[str, Any]
 
     def __init__(self, network: Network, run: Run) -> None:
         _check(network, run)
         self._network, self._run, self._period_ms = network, run, round(run.period_s * 1000)
-        self._is_served = np.full(len(network.devices), run.is_stock)
+        self._decided: Allocation | None = None
+        scene = build_scene(network, likely_channel(network))
+        self._tasks = Ns3Tasks(network, scene, run.period_s, run.seed) if scene.has_rates else None
         self._devices: list[dict[str, Any]] | None = None
         command, self._errors = [program("stack")], tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
         # In a session of its own, so that Ctrl-C is not taken for a crash.
@@ -70,7 +76,7 @@ class Ns3Ran:
             text=True,
             start_new_session=True,
         )
-        self._send(_setup(network, run))
+        self._send(_setup(network, scene, run))
 
     def report(self) -> Network:
         network = self._network
@@ -86,29 +92,32 @@ class Ns3Ran:
             devices=without_positions(network.devices),
             channel=Channel.from_rsrp(rsrp_dbm, stations, network.radio),
             reports=_flaws(self._run),
-            current=Allocation(self._column("ul_station"), None, self._column("dl_station"), None),
+            current=self._attached(),
             locked=None,
         )
 
-    def play(self, allocation: Allocation | None) -> Delivery:
-        if self._devices is None:
-            self._receive()
-        if allocation is not None:
-            self._is_served = allocation.served
-        self._send([self._period_ms, allocation is not None, *(() if allocation is None else _grants(allocation))])
+    def play(self, allocation: Allocation | None) -> Delivery | Played:
+        before = self._attached()
+        self._decided = allocation or self._decided
+        # Until the first decision devices have no subchannels, unless ns-3 deals those out itself.
+        unaided = self._attached(np.full(len(before), not _is_sliced(self._network, self._run)))
+        in_force, words = self._decided or unaided, [self._period_ms, allocation is not None]
+        words += [] if allocation is None else _grants(allocation)
+        self._send(words + (self._tasks.announce(in_force) if self._tasks else []))
         self._receive()
-        return Delivery(
-            ul_bits=self._column("ul_bits"),
-            dl_bits=self._column("dl_bits"),
-            ul_station=np.where(self._is_served, self._column("ul_station"), NO_STATION),
-            dl_station=np.where(self._is_served, self._column("dl_station"), NO_STATION),
-            ul_power_w=np.divide(self._column("ul_energy_j"), self._run.period_s),
-        )
+        after, power_w = self._attached(in_force.served), np.divide(self._column("ul_energy_j"), self._run.period_s)
+        if self._tasks:
+            return self._tasks.played(self._period, power_w.sum())._replace(handovers=after.handovers_from(before))
+        return Delivery(self._column("ul_bits"), self._column("dl_bits"), after.ul_station, after.dl_station, power_w)
 
     def close(self) -> None:
         self._process.kill()
         with contextlib.suppress(BrokenPipeError), self._process, self._errors:
             pass
+
+    def _attached(self, is_served: Bools | bool = True) -> Allocation:
+        ul, dl = np.where(is_served, [self._column("ul_station"), self._column("dl_station")], NO_STATION)
+        return Allocation(ul, None, dl, None)
 
     def _column(self, name: str) -> list[Any]:
         return [device[name] for device in self._devices or self._receive()]
@@ -124,7 +133,7 @@ class Ns3Ran:
             status = self._process.wait()
             self._errors.seek(0)
             raise failure("ns-3", status, self._errors.read())
-        period = json.loads(line)
+        self._period = period = json.loads(line)
         devices: list[dict[str, Any]] = period["devices"]
         self.ul_subframes = np.array([device["ul_subframes"] for device in devices])
         self.dl_subframes, self._devices = np.array(period["dl_subframes"]), devices
@@ -137,20 +146,29 @@ def _flaws(run: Run) -> Reports:
     return Reports(error_db=math.sqrt(variance), fading="rayleigh" if run.has_fading else "none")
 
 
-def _setup(network: Network, run: Run) -> list[Any]:
+def _is_sliced(network: Network, run: Run) -> bool:
+    """Whether the controller deals out the subchannels and powers."""
+    return not run.is_stock and network.control != "cells"
+
+
+def _setup(network: Network, scene: Scene, run: Run) -> list[Any]:
     radio, stations, devices = network.radio, network.stations, network.devices
     station_m = _raised(stations.position_m, np.where(stations.is_macro, _MACRO_HEIGHT_M, _SMALL_HEIGHT_M))
     bias_db = np.where(stations.is_macro, 0, run.plan.small_bias_db)
     levels = np.column_stack([station_m, stations.max_power_dbm, bias_db]).tolist()
     station_rows = zip(stations.is_macro, levels, bands(stations, run.plan).tolist(), strict=True)
     device_m = _raised(devices.position_m, _DEVICE_HEIGHT_M)
+    tasks = devices.input_bits, devices.output_bits, devices.cpu_cycles, np.nan_to_num(devices.local_cpu_hz)
+    control = (not run.is_stock) + _is_sliced(network, run)
     return [
-        *(run.is_stock, run.is_decoupled, run.has_fading, run.seed),
+        *(control, run.is_decoupled, run.has_fading, scene.has_rates, run.seed),
         *(radio.carrier_hz, radio.noise_density_dbm_hz - _THERMAL_NOISE_DBM_HZ, run.speed_mps),
         *(run.bounds_m + np.array([[-1], [1]])).ravel().tolist(),  # a walk must start inside
-        *(_block_p0_dbm(network, run), radio.fpc_alpha, len(stations), len(devices)),
+        *(_block_p0_dbm(network, run), radio.fpc_alpha, run.plan.hysteresis_db),
+        *(len(stations), len(devices), len(scene.servers)),
         *(word for is_macro, row, band in station_rows for word in (is_macro, *row, *band)),
-        *np.column_stack([device_m, devices.min_power_dbm, devices.max_power_dbm]).ravel().tolist(),
+        *np.column_stack([device_m, devices.min_power_dbm, devices.max_power_dbm, *tasks]).ravel().tolist(),
+        *(min(word, sys.float_info.max) for server in scene.servers.tolist() for word in server),
     ]
 
 
@@ -187,10 +205,13 @@ def _check(network: Network, run: Run) -> None:
         raise InvalidInputError("radio.carrier_hz", "must be from 0.5e9 to 100e9 for ns-3's path loss")
     if not math.isclose(run.period_s * 1000, round(run.period_s * 1000)) or run.period_s > 1e3:
         raise InvalidInputError("period_s", "must be whole milliseconds, and at most 1000 s, under ns-3")
-    if run.is_stock and radio.fpc_alpha not in _ALPHAS:
-        raise InvalidInputError("radio.fpc_alpha", f"must be one of LTE's for stock: {', '.join(map(str, _ALPHAS))}")
-    if run.is_stock and not _LEAST_P0_DBM <= _block_p0_dbm(network, run) <= _MOST_P0_DBM:
+    if _is_sliced(network, run):
+        return
+    whose = "for ns-3's own power control"
+    if radio.fpc_alpha not in _ALPHAS:
+        raise InvalidInputError("radio.fpc_alpha", f"must be one of LTE's {whose}: {', '.join(map(str, _ALPHAS))}")
+    if not _LEAST_P0_DBM <= _block_p0_dbm(network, run) <= _MOST_P0_DBM:
         least_dbm, most_dbm = -120 - run.plan.extra_p0_db, 30 - run.plan.extra_p0_db
-        raise InvalidInputError("radio.fpc_p0_dbm", f"must be from {least_dbm:g} to {most_dbm:g} for stock")
-    if run.is_stock and not stations.cpu_hz.all():
+        raise InvalidInputError("radio.fpc_p0_dbm", f"must be from {least_dbm:g} to {most_dbm:g} {whose}")
+    if run.is_stock and network.servers is None and network.placement == "uplink" and not stations.cpu_hz.all():
         raise InvalidInputError("base_stations.cpu_hz", "must not be 0 for stock, which attaches by signal alone")

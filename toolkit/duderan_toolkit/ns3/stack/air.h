@@ -17,6 +17,11 @@
 struct Emissions {
     std::array<int, kResourceBlocks> subframes{};  // on each resource block
     double energy_j = 0;
+
+    void Add(const ns3::SpectrumValue& density) {
+        for (int block = 0; block < kResourceBlocks; ++block) subframes[block] += density[block] > 0;
+        energy_j += Integral(density) / 1000;
+    }
 };
 
 class Air : public ns3::SpectrumTransmitFilter {
@@ -28,13 +33,13 @@ class Air : public ns3::SpectrumTransmitFilter {
 
     std::unordered_map<const ns3::SpectrumPhy*, Listener> listeners;
     std::unordered_map<const ns3::SpectrumPhy*, Emissions> emissions;
+    std::unordered_map<uint16_t, Emissions> uplinks;  // by the cell that they go to
 
-    void Note(ns3::Ptr<ns3::SpectrumSignalParameters> signal) {
+    void Note(bool is_uplink, ns3::Ptr<ns3::SpectrumSignalParameters> signal) {
         const auto* data = dynamic_cast<const ns3::LteSpectrumSignalParametersDataFrame*>(PeekPointer(signal));
         if (!data || !data->packetBurst) return;
-        Emissions& sender = emissions[PeekPointer(signal->txPhy)];
-        for (int block = 0; block < kResourceBlocks; ++block) sender.subframes[block] += (*signal->psd)[block] > 0;
-        sender.energy_j += Integral(*signal->psd) / 1000;
+        emissions[PeekPointer(signal->txPhy)].Add(*signal->psd);
+        if (is_uplink) uplinks[data->cellId].Add(*signal->psd);
     }
 
   private:

@@ -28,8 +28,8 @@ inline void SetDefaults(const Setup& setup) {
 
     // Sounding signals do not meet the interference that data does.
     set("FfMacScheduler::UlCqiFilter", "PUSCH_UL_CQI");
-    // An uplink at CQI 0 is not scheduled, and so not measured again, until its CQI expires: by default for a second.
-    set("PfFfMacScheduler::CqiTimerThreshold", std::to_string(kCqiLifetimeMs));
+    // An uplink whose CQI has expired starts again at MCS 0, by default after a second's rest.
+    set("PfFfMacScheduler::CqiTimerThreshold", "60000");
     set("LteUePhy::DownlinkCqiPeriodicity", "9ms");  // each report takes long to work out
 
     // Only the radio may lose or delay a task's packets.
@@ -38,12 +38,12 @@ inline void SetDefaults(const Setup& setup) {
     set("LteRlcUm::ReorderingTimer", "35ms");
     set("DropTailQueue<Packet>::MaxSize", "1000000p");
 
-    // Handovers cost little here, so stock does best to follow the strongest cell at once.
-    set("A3RsrpHandoverAlgorithm::Hysteresis", "0");
+    // A UE filters what it measures, so waiting longer gains nothing.
+    set("A3RsrpHandoverAlgorithm::Hysteresis", std::to_string(setup.hysteresis_db));
     set("A3RsrpHandoverAlgorithm::TimeToTrigger", "0ms");
 
-    set("LteUePhy::EnableUplinkPowerControl", setup.is_stock ? "true" : "false");
-    if (setup.is_stock) {
+    set("LteUePhy::EnableUplinkPowerControl", setup.IsSliced() ? "false" : "true");
+    if (!setup.IsSliced()) {
         set("LteUePowerControl::PoNominalPusch", std::to_string(setup.p0_dbm));
         set("LteUePowerControl::Alpha", std::to_string(setup.alpha));
     }

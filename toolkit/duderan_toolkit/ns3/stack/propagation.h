@@ -2,6 +2,7 @@
 #pragma once
 
 #include "setup.h"
+#include "sight.h"
 
 #include "ns3/channel-condition-model.h"
 #include "ns3/config.h"
@@ -55,7 +56,8 @@ class Propagation : public ns3::PropagationLossModel {
   private:
     template <class Loss, class Condition>
     static ns3::Ptr<PropagationLossModel> Model(const Setup& setup, int64_t first_stream) {
-        const auto condition = ns3::CreateObject<Condition>();
+        const auto condition =
+            ns3::CreateObject<ChangingSight>(ns3::CreateObject<Condition>(), setup.speed_mps, first_stream + 99);
         const auto loss = ns3::CreateObject<Loss>();
         loss->SetChannelConditionModel(condition);
         loss->SetFrequency(setup.carrier_hz);

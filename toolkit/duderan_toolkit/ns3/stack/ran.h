@@ -2,9 +2,9 @@
 #pragma once
 
 #include "air.h"
+#include "mends.h"
 #include "propagation.h"
 #include "steering.h"
-#include "stock.h"
 #include "transfers.h"
 
 #include "ns3/constant-position-mobility-model.h"
@@ -28,6 +28,7 @@
 struct Device {
     Ue ul_ue, dl_ue;
     Grant ul, dl;
+    double power_dbm = 0;  // over all of its subchannels
     std::optional<Transfer> input, output;
     std::map<int, int> rsrp_index;  // by station, from its last measurement report
 };
@@ -38,8 +39,9 @@ class Ran {
         using namespace ns3;
         m_lte->SetEpcHelper(m_epc);
         m_lte->SetPathlossModelType(Lossless::GetTypeId());
-        m_lte->SetSchedulerType((setup.is_stock ? StockScheduler::GetTypeId() : SlicedScheduler::GetTypeId()).GetName());
-        const bool has_a3 = setup.is_stock && !setup.IsBiased();
+        const TypeId own = Mended<PfFfMacScheduler>::GetTypeId(), sliced = Mended<SlicedScheduler>::GetTypeId();
+        m_lte->SetSchedulerType((setup.IsSliced() ? sliced : own).GetName());
+        const bool has_a3 = setup.control == Control::kStock && !setup.IsBiased();
         m_lte->SetHandoverAlgorithmType(has_a3 ? "ns3::A3RsrpHandoverAlgorithm" : "ns3::NoOpHandoverAlgorithm");
         AddServerHost();
         Propagation::Places station_places, device_places;
@@ -55,9 +57,10 @@ class Ran {
         m_lte->AddX2Interface(station_nodes);
         for (const auto& place : device_places) AddDevice(place->GetObject<Node>());
         for (const auto& channel : {m_lte->GetUplinkSpectrumChannel(), m_lte->GetDownlinkSpectrumChannel()}) {
+            const bool is_uplink = channel == m_lte->GetUplinkSpectrumChannel();
             channel->AddPropagationLossModel(m_propagation);
             channel->AddSpectrumTransmitFilter(air);
-            channel->TraceConnectWithoutContext("TxSigParams", MakeCallback(&Air::Note, air));
+            channel->TraceConnectWithoutContext("TxSigParams", MakeCallback(&Air::Note, air, is_uplink));
         }
     }
 
@@ -77,7 +80,7 @@ class Ran {
             Start(device.ul_ue, *device.input);
             Start(device.dl_ue, *device.output);
         }
-        if (!m_setup.is_stock) Steer();
+        if (m_setup.control != Control::kStock) Steer();
     }
 
     static void Run(ns3::Time duration) {
@@ -143,8 +146,6 @@ class Ran {
         using namespace ns3;
         const StationSetup& own = m_setup.stations[stations.size()];
         Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(own.power_dbm));
-        const int lifetime_ms = StockScheduler::CqiLifetimeMs(m_setup.devices.size(), own.blocks);
-        if (m_setup.is_stock) m_lte->SetSchedulerAttribute("CqiTimerThreshold", UintegerValue(lifetime_ms));
         if (own.blocks < kResourceBlocks) {
             m_lte->SetFfrAlgorithmType("ns3::LteFrHardAlgorithm");
             for (const std::string direction : {"Ul", "Dl"}) {
@@ -180,10 +181,23 @@ class Ran {
             m_propagation->Place(place, index);
             device.ul_ue = AddUe(place->GetObject<Node>(), index, true);
         }
+        if (m_setup.IsSliced()) KeepPowerDensity(device);
         const uint16_t port = 10000 + index;
         device.input.emplace(device.ul_ue->GetNode(), m_host, InetSocketAddress(m_host_address, port));
         device.output.emplace(m_host, node,
                               InetSocketAddress(node->GetObject<Ipv4>()->GetAddress(1, 0).GetLocal(), port));
+    }
+
+    // A device that gets only some of its subchannels sends as loudly on each as it would on all.
+    static void KeepPowerDensity(const Device& device) {
+        using namespace ns3;
+        const Callback<void, uint16_t, const std::vector<int>&> granted([&](uint16_t, const std::vector<int>& blocks) {
+            const double held = std::popcount(device.ul.subchannels) * kBlocksPerSubchannel;
+            const double power_dbm = device.power_dbm + 10 * std::log10(std::min(blocks.size() / held, 1.0));
+            // The grant is for the fourth subframe from this one.
+            Simulator::Schedule(MilliSeconds(3), &LteUePhy::SetTxPower, device.ul_ue->GetPhy(), power_dbm);
+        });
+        device.ul_ue->GetPhy()->TraceConnectWithoutContext("ReportUlPhyResourceBlocks", granted);
     }
 
     Ue AddUe(ns3::Ptr<ns3::Node> node, size_t device, bool is_only_uplink) {
@@ -223,27 +237,28 @@ class Ran {
     void FollowBias(const Device& device, int serving) {
         const auto biased_db = [&](int at) { return device.rsrp_index.at(at) + m_setup.stations[at].bias_db; };
         const int best = std::ranges::max(std::views::keys(device.rsrp_index), {}, biased_db);
-        const Ue& ue = device.dl_ue;
-        if (biased_db(best) > biased_db(serving) && StationOf(ue) == serving && IsSettled(stations, ue))
-            stations[serving]->GetRrc()->SendHandoverRequest(ue->GetRrc()->GetRnti(), best + 1);
+        if (biased_db(best) > biased_db(serving) + m_setup.hysteresis_db && StationOf(device.dl_ue) == serving)
+            HandOver(stations, device.dl_ue, best);
     }
 
-    static void Start(const Ue& ue, Transfer& transfer) {
-        const ns3::Callback<void, uint64_t, uint16_t, uint16_t> refill(
-            [&transfer](uint64_t, uint16_t, uint16_t) { ns3::Simulator::ScheduleNow(&Transfer::Refill, &transfer); });
-        ue->GetRrc()->TraceConnectWithoutContext("HandoverEndOk", refill);
-        transfer.Start();
+    void Start(const Ue& ue, Transfer& transfer) const {
+        const ns3::Callback<void, uint64_t, uint16_t, uint16_t> resend(
+            [&transfer](uint64_t, uint16_t, uint16_t) { ns3::Simulator::ScheduleNow(&Transfer::Resend, &transfer); });
+        ue->GetRrc()->TraceConnectWithoutContext("HandoverEndOk", resend);
+        if (!m_setup.has_rates) transfer.Add(INFINITY, [] {});
     }
 
     // Once a subframe, since a UE gets a new RNTI, and so a new slice, with each handover.
     void Steer() {
         for (const Device& device : devices) {
-            if (m_setup.is_decoupled) {
-                SteerUe(stations, device.ul_ue, device.ul.station, device.ul.subchannels, 0);
-                SteerUe(stations, device.dl_ue, device.dl.station, 0, device.dl.subchannels);
-            } else {
-                SteerUe(stations, device.ul_ue, device.ul.station, device.ul.subchannels, device.dl.subchannels);
+            const auto& [ul, dl] = std::tie(device.ul, device.dl);
+            if (m_setup.IsSliced()) {
+                const uint32_t beside = m_setup.is_decoupled ? 0 : dl.subchannels;
+                AssignSubchannels(stations, device.ul_ue, ul.station, ul.subchannels, beside);
+                if (m_setup.is_decoupled) AssignSubchannels(stations, device.dl_ue, dl.station, 0, dl.subchannels);
             }
+            HandOver(stations, device.ul_ue, ul.station);
+            if (m_setup.is_decoupled) HandOver(stations, device.dl_ue, dl.station);
         }
         ns3::Simulator::Schedule(ns3::MilliSeconds(1), &Ran::Steer, this);
     }

@@ -3,6 +3,7 @@
 // A frequency-reuse algorithm can bar resource blocks to a UE, but the scheduler still gives all of a cell's uplinks
 // one width, stops at the first that does not fit, and moves retransmissions to any free block. So each UE gets a
 // proportional-fair scheduler of its own, which sees only its grant. Link adaptation and HARQ stay ns-3's.
+// UEs that hold the same subchannels take turns: in each subframe, the one that has waited longest chooses first.
 #pragma once
 
 #include "setup.h"
@@ -12,6 +13,7 @@
 
 #include <bit>
 #include <map>
+#include <tuple>
 
 class Slice : public ns3::LteFfrSapProvider {
   public:
@@ -20,7 +22,10 @@ class Slice : public ns3::LteFfrSapProvider {
     ~Slice() override { scheduler->Dispose(); }
 
     const ns3::Ptr<ns3::PfFfMacScheduler> scheduler = ns3::CreateObject<ns3::PfFfMacScheduler>();
-    uint32_t ul_subchannels = 0, dl_subchannels = 0;
+    struct Direction {
+        uint32_t held = 0, offered = 0;  // subchannels, and those of them that it may use in this subframe
+        uint64_t last_turn = 0;
+    } ul, dl;
     bool is_accessing = false;  // a random-access response must name some blocks, though ideal RRC leaves them empty
 
   private:
@@ -34,11 +39,11 @@ class Slice : public ns3::LteFfrSapProvider {
         return taken;
     }
 
-    std::vector<bool> GetAvailableDlRbg() override { return Taken(dl_subchannels, 1); }
+    std::vector<bool> GetAvailableDlRbg() override { return Taken(dl.offered, 1); }
     std::vector<bool> GetAvailableUlRbg() override {
-        return Taken(is_accessing ? ~0u : ul_subchannels, kBlocksPerSubchannel);
+        return Taken(is_accessing ? ~0u : ul.offered, kBlocksPerSubchannel);
     }
-    uint16_t GetMinContinuousUlBandwidth() override { return std::popcount(ul_subchannels) * kBlocksPerSubchannel; }
+    uint16_t GetMinContinuousUlBandwidth() override { return std::popcount(ul.offered) * kBlocksPerSubchannel; }
     bool IsDlRbgAvailableForUe(int, uint16_t) override { return true; }
     bool IsUlRbgAvailableForUe(int, uint16_t) override { return true; }
     uint8_t GetTpc(uint16_t) override { return 1; }  // no change of power
@@ -61,8 +66,8 @@ class SlicedScheduler : public ns3::FfMacScheduler,
 
     void Assign(uint16_t rnti, uint32_t ul_subchannels, uint32_t dl_subchannels) {
         if (const auto found = m_slices.find(rnti); found != m_slices.end()) {
-            found->second.ul_subchannels = ul_subchannels;
-            found->second.dl_subchannels = dl_subchannels;
+            found->second.ul.held = ul_subchannels;
+            found->second.dl.held = dl_subchannels;
         }
     }
 
@@ -125,7 +130,10 @@ class SlicedScheduler : public ns3::FfMacScheduler,
 
     void SchedDlTriggerReq(const SchedDlTriggerReqParameters& request) override {
         m_downlinks = {};
-        for (auto& [rnti, slice] : m_slices) {
+        m_free = ~0u;
+        for (const uint16_t rnti : InTurn(&Slice::dl, request.m_dlInfoList)) {
+            Slice& slice = m_slices.at(rnti);
+            slice.dl.offered = slice.dl.held & m_free;
             Scheduling(rnti).SchedDlTriggerReq(About(rnti, request, &SchedDlTriggerReqParameters::m_dlInfoList));
             slice.is_accessing = false;
         }
@@ -133,8 +141,45 @@ class SlicedScheduler : public ns3::FfMacScheduler,
     }
 
     void SchedUlTriggerReq(const SchedUlTriggerReqParameters& request) override {
-        for (const auto& [rnti, slice] : m_slices)
+        m_free = ~0u;
+        for (const uint16_t rnti : InTurn(&Slice::ul, request.m_ulInfoList)) {
+            Slice& slice = m_slices.at(rnti);
+            slice.ul.offered = LongestRun(slice.ul.held & m_free);
             Scheduling(rnti).SchedUlTriggerReq(About(rnti, request, &SchedUlTriggerReqParameters::m_ulInfoList));
+        }
+    }
+
+    // Retransmissions come first, since they need the blocks that they had.
+    template <class Feedback>
+    std::vector<uint16_t> InTurn(Slice::Direction Slice::* direction, const std::vector<Feedback>& feedback) const {
+        std::vector<std::tuple<bool, uint64_t, uint16_t>> claims;
+        for (const auto& [rnti, slice] : m_slices) {
+            const auto has_failed = [&](const Feedback& each) { return each.m_rnti == rnti && HasFailed(each); };
+            claims.emplace_back(std::ranges::none_of(feedback, has_failed), (slice.*direction).last_turn, rnti);
+        }
+        std::ranges::sort(claims);
+        std::vector<uint16_t> order;
+        for (const auto& claim : claims) order.push_back(std::get<uint16_t>(claim));
+        return order;
+    }
+
+    static bool HasFailed(const ns3::UlInfoListElement_s& it) { return it.m_receptionStatus == it.NotOk; }
+    static bool HasFailed(const ns3::DlInfoListElement_s& it) { return it.m_harqStatus.at(0) == it.NACK; }
+
+    // An uplink's blocks must be adjacent.
+    static uint32_t LongestRun(uint32_t subchannels) {
+        uint32_t longest = 0;
+        while (subchannels) {
+            const uint32_t run = subchannels & ~(subchannels + (subchannels & -subchannels));
+            if (std::popcount(run) > std::popcount(longest)) longest = run;
+            subchannels ^= run;
+        }
+        return longest;
+    }
+
+    void Take(Slice::Direction& direction, uint32_t subchannels) {
+        m_free &= ~subchannels;
+        direction.last_turn = ++m_turns;
     }
 
     // The MAC sends none of these.
@@ -145,13 +190,22 @@ class SlicedScheduler : public ns3::FfMacScheduler,
 
     void SchedDlConfigInd(const SchedDlConfigIndParameters& answer) override {
         // A retransmission that fits nowhere in a new grant comes back with its old blocks, which may be another's.
-        for (const auto& data : answer.m_buildDataList)
-            if (!(data.m_dci.m_rbBitmap & ~m_slices.at(data.m_rnti).dl_subchannels))
-                m_downlinks.m_buildDataList.push_back(data);
+        for (const auto& data : answer.m_buildDataList) {
+            Slice::Direction& downlink = m_slices.at(data.m_rnti).dl;
+            if (data.m_dci.m_rbBitmap & ~downlink.offered) continue;
+            m_downlinks.m_buildDataList.push_back(data);
+            Take(downlink, data.m_dci.m_rbBitmap);
+        }
         for (const auto& response : answer.m_buildRarList) m_downlinks.m_buildRarList.push_back(response);
     }
 
-    void SchedUlConfigInd(const SchedUlConfigIndParameters& answer) override { m_mac->SchedUlConfigInd(answer); }
+    void SchedUlConfigInd(const SchedUlConfigIndParameters& answer) override {
+        for (const auto& grant : answer.m_dciList) {
+            const uint32_t subchannels = (1u << grant.m_rbLen / kBlocksPerSubchannel) - 1;
+            Take(m_slices.at(grant.m_rnti).ul, subchannels << grant.m_rbStart / kBlocksPerSubchannel);
+        }
+        m_mac->SchedUlConfigInd(answer);
+    }
 
     // The request, with only one UE's entries in its list.
     template <class Request, class List>
@@ -172,4 +226,6 @@ class SlicedScheduler : public ns3::FfMacScheduler,
     CschedCellConfigReqParameters m_cell;
     std::map<uint16_t, Slice> m_slices;  // by RNTI
     SchedDlConfigIndParameters m_downlinks;
+    uint32_t m_free = 0;  // the subchannels that nobody has taken yet in this subframe
+    uint64_t m_turns = 0;
 };

@@ -23,15 +23,17 @@ inline bool IsSettled(const Stations& stations, const Ue& ue) {
     return cell->HasUeManager(rnti) && cell->GetUeManager(rnti)->GetState() == ns3::UeManager::CONNECTED_NORMALLY;
 }
 
-// At any other station than the `wanted` one it has no subchannels, and is handed over by X2.
-inline void SteerUe(const Stations& stations, const Ue& ue, int wanted, uint32_t ul_subchannels,
-                    uint32_t dl_subchannels) {
+// By X2, as soon as the UE is ready for it.
+inline void HandOver(const Stations& stations, const Ue& ue, int wanted) {
+    if (StationOf(ue) != wanted && wanted != kNoStation && IsSettled(stations, ue))
+        stations[StationOf(ue)]->GetRrc()->SendHandoverRequest(ue->GetRrc()->GetRnti(), wanted + 1);
+}
+
+// At any other station than the `wanted` one it has no subchannels.
+inline void AssignSubchannels(const Stations& stations, const Ue& ue, int wanted, uint32_t ul, uint32_t dl) {
     using namespace ns3;
-    const auto station = stations[StationOf(ue)];
-    const auto scheduler = DynamicCast<ComponentCarrierEnb>(station->GetCcMap().at(0))->GetFfMacScheduler();
+    const auto carrier = DynamicCast<ComponentCarrierEnb>(stations[StationOf(ue)]->GetCcMap().at(0));
     const bool is_there = StationOf(ue) == wanted;
-    const uint16_t rnti = ue->GetRrc()->GetRnti();
-    DynamicCast<SlicedScheduler>(scheduler)->Assign(rnti, is_there * ul_subchannels, is_there * dl_subchannels);
-    if (!is_there && wanted != kNoStation && IsSettled(stations, ue))
-        station->GetRrc()->SendHandoverRequest(rnti, wanted + 1);
+    DynamicCast<SlicedScheduler>(carrier->GetFfMacScheduler())
+        ->Assign(ue->GetRrc()->GetRnti(), is_there * ul, is_there * dl);
 }
