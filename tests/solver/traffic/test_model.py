@@ -51,7 +51,7 @@ def with_best_bias(network, score):
 
 @pytest.mark.parametrize("load", [0.1, 0.5, 0.9])
 def test_a_lone_device_is_m_d_1_and_many_are_processor_sharing(load):
-    lone, many = (duderan.evaluate(at_one_server(devices, load)).evaluation for devices in (1, 1000))
+    lone, many = (duderan.evaluate(at_one_server(devices, load)).evaluation for devices in (1, 10_000))
     assert lone.latency_s.total == pytest.approx([1 + load / (2 * (1 - load))])
     assert many.latency_s.total.mean() == pytest.approx(1 / (1 - load), rel=1e-3)
     assert many.loads[-1] == (0, "cpu", pytest.approx(load))
@@ -66,6 +66,13 @@ def test_the_mean_and_the_tail_of_one_queue_follow_the_simulation(arrivals, devi
     expected = duderan.evaluate(with_devices(network, deadline_s=np.quantile(latency_s, 0.99))).evaluation
     assert expected.latency_s.total.mean() == pytest.approx(latency_s.mean(), rel=0.2)
     assert 0.003 < 1 - expected.on_time[0] < 0.05
+
+
+@pytest.mark.parametrize("devices", [2, 3, 8])
+def test_a_few_heavy_devices_wait_less_than_under_processor_sharing(devices):
+    network = at_one_server(devices, 0.85)
+    played_s = duderan.simulate(network, tasks=300_000).latency_s.total.mean()
+    assert duderan.evaluate(network).evaluation.latency_s.total.mean() == pytest.approx(played_s, rel=0.07)
 
 
 def test_an_overload_is_large_finite_and_growing():

@@ -8,10 +8,11 @@ BLOCKS_PER_SUBCHANNEL = 4  # the downlink's unit on a carrier of 100
 # Fitted to its physical layer by benchmarks/lte_fit.py.
 LTE_SETTING = {"bandwidth_efficiency": 0.58, "snr_gap_db": 3.0, "ul_snr_gap_db": 7.0, "max_spectral_efficiency": 3.95}
 # That is for one resource block. A transport block on several has less overhead: at most 2,984 bits on four, of which
-# packet headers take 2%, and about 5% more than the setting at lower rates (TS 36.213, table 7.1.7.2.1-1).
-STACK_SETTING = LTE_SETTING | {"bandwidth_efficiency": 0.61, "max_spectral_efficiency": 4.06}
+# packet headers take 2%, and about 5% more than the setting at lower rates (TS 36.213, table 7.1.7.2.1-1). The stack's
+# uplink never stops at CQI 0, so its weak links do better.
+STACK_SETTING = LTE_SETTING | {"bandwidth_efficiency": 0.61, "ul_snr_gap_db": 6.0, "max_spectral_efficiency": 4.06}
 # What a task of one packet takes on an idle network, beyond its bits. benchmarks/ns3_traffic.py measures it.
-STACK_DELAYS = {"ul_access_delay_s": 0.0125, "dl_access_delay_s": 0.003}
+STACK_DELAYS = {"ul_access_delay_s": 0.0123, "dl_access_delay_s": 0.0035}
 
 # The carrier of the whole stack, with a noise figure of 7 dB, and the power control that suits `stock` best.
 STACK_RADIO: dict[str, Any] = {

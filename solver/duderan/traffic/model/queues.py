@@ -51,18 +51,33 @@ def calm_of(periodic_squares: float) -> float:
 
 
 @inline
+def overlap(queued: float, calm: float, sharers: int) -> float:
+    """The share of the `queued` tasks that are served side by side, and not behind their own device's.
+
+    Under processor sharing that is all of them. The correction for periodic tasks already allows for it.
+    """
+    return sharers / (sharers + queued * max(1 - calm / _LEAST_IDLE, 0.0))
+
+
+@inline
+def _waits(load: float, relief: float, crowd: Crowd, knee: float) -> float:
+    factor = _continued(load, crowd.calm, knee)
+    return factor * (load / 2 + (load / 2 - relief) * overlap(load * factor, crowd.calm, max(crowd.sharers, 1)))
+
+
+@inline
 def stretch(task: Record, own_load: float, crowd: Crowd) -> float:
     """A task's mean time in the queue, over its time alone.
 
-    It is 1 + (load - own / 2) / (1 - load) under Poisson arrivals, which is exact both for a lone device (M/D/1) and
-    for many light ones (processor sharing). However busy the others are, a device gets its turn among them.
+    Under Poisson arrivals it is 1 + (load + overlap (load - own)) / (2 (1 - load)), which is exact both for a lone
+    device (M/D/1) and for many light ones (processor sharing). However busy the others are, a device gets its turn.
     """
-    load, doubt, calm, sharers = crowd
+    load, doubt, _, sharers = crowd
     relief = own_relief(task, own_load)
-    shared = 1 + (load - relief) * growth(load, calm)
+    shared = 1 + _waits(load, relief, crowd, _KNEE)
     if doubt > 0:
         unlucky = load + _UNLUCKY_DEVIATIONS * math.sqrt(doubt)
-        shared += _UNLUCKY_SHARE * max(1 + (unlucky - relief) * _continued(unlucky, calm, _UNLUCKY_KNEE) - shared, 0.0)
+        shared += _UNLUCKY_SHARE * max(1 + _waits(unlucky, relief, crowd, _UNLUCKY_KNEE) - shared, 0.0)
     if shared > sharers > 1:
         return min(shared, sharers * (1 + sharers * (own_load - relief) * growth(sharers * own_load, 0.0)))
     return shared

@@ -23,7 +23,7 @@ from duderan.traffic.model.latency import (
     sum_bands,
     waiting,
 )
-from duderan.traffic.model.queues import calm_of, growth, own_relief, wait_quantile_s
+from duderan.traffic.model.queues import calm_of, growth, overlap, own_relief, wait_quantile_s
 from duderan.traffic.model.radio import duty, measure_link
 from duderan.traffic.model.state import State, band_count, join, spread_power
 from duderan.traffic.scene import DL, heard_pairs
@@ -232,20 +232,20 @@ def add_claim(search: Search, device: int, sign: int) -> None:
 def joining_cost_s(search: Search, device: int, server: int, offset: int) -> float:
     """For the others at a server. `offset` is -1 if its load still includes the device's, and otherwise 0."""
     own_load = compute_load(search.state, device, compute_service_s(search.state, device, server))
-    without = search.state.hosts[server]["load"] + offset * own_load
-    return _others_s(search, server, without + own_load) - _others_s(search, server, without)
+    host = search.state.hosts[server]
+    without, others = host["load"] + offset * own_load, host["devices"] + offset
+    return _others_s(search, server, without + own_load, others + 1) - _others_s(search, server, without, others)
 
 
 @inline
-def _others_s(search: Search, server: int, load: float) -> float:
+def _others_s(search: Search, server: int, load: float, sharers: int) -> float:
     """The sum of urgency times waiting, from the sums of urgency times service time, and of that times each relief."""
-    summed_s = search.claims[_SUMMED, server] * load
-    return float(
-        (summed_s - search.claims[_RELIEVED, server])
-        * growth(load, calm_of(search.state.hosts[server]["periodic_squares"]))
-        if search.state.scene.has_rates
-        else summed_s
-    )
+    summed_s: float = search.claims[_SUMMED, server] * load
+    if not search.state.scene.has_rates:
+        return summed_s
+    calm = calm_of(search.state.hosts[server]["periodic_squares"])
+    factor, beside_s = growth(load, calm), summed_s / 2 - search.claims[_RELIEVED, server]
+    return float(factor * (summed_s / 2 + beside_s * overlap(load * factor, calm, max(sharers, 1))))
 
 
 @inline
