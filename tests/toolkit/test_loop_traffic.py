@@ -141,7 +141,7 @@ def test_still_devices_stay_put_and_a_snapshots_devices_stay():
         (f"--snapshot={FACTORY} --task-deadline-s=1", "task_deadline_s: is for a random network"),
         (f"--replay={FORMATS}/recording-v1.jsonl --task-rate-hz=1", "task_rate_hz: cannot change in a replay"),
         ("--task-arrivals=periodic", "needs task_rate_hz"),
-        ("--task-rate-hz=1 --ran=ns3", "task.rate_hz: is not played by ns-3"),
+        ("--task-rate-hz=1 --phy=ns3", "task.rate_hz: is not played by ns-3"),
         ("--control=cells --ran=examples.own_ran:NoisyRan", "radio.control: is not played by examples"),
         ("--still=camera", "still[0]: 'camera' matches no device"),
         ("--tasks=tasks.csv --devices=2 --scheme=examples.own_scheme:greedy", "--tasks: needs tasks that arrive"),

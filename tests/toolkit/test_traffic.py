@@ -152,9 +152,11 @@ def test_a_broken_rule_leaves_the_others_their_servers():
         (duderan.Scenario(radio=duderan.Radio(control="bands"), servers=duderan.Servers([1e10])), "servers"),
     ],
 )
-def test_ns3_and_the_environment_of_grants_refuse_what_they_cannot_play(capsys, tmp_path, family, field):
+def test_ns3s_physical_layer_and_the_environment_of_grants_refuse_what_they_cannot_play(
+    capsys, tmp_path, family, field
+):
     save(dataclasses.replace(family, devices=3).generate(), path := tmp_path / "snapshot.json")
-    assert field in in_process(capsys, "emulate", "--ran=ns3", "--snapshot", path, status=2)[1]
+    assert field in in_process(capsys, "emulate", "--phy=ns3", "--snapshot", path, status=2)[1]
     with pytest.raises(duderan.InvalidInputError, match=field):
         OffloadingEnv(snapshot=path)
 

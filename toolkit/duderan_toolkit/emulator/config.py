@@ -16,7 +16,7 @@ from duderan_service.wire import snapshot as wire
 from duderan_service.wire.explain import validate
 from duderan_service.wire.fields import ANY_CASE, Id, Strict, Within, within
 from duderan_toolkit.ns3.rivals import RIVALS, STOCK
-from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_RADIO, STACK_SETTING
+from duderan_toolkit.ns3.settings import LTE_SETTING, STACK_DELAYS, STACK_RADIO, STACK_SETTING, STACK_TRAFFIC_RADIO
 from duderan_toolkit.plugins.importing import is_import_name
 from duderan_toolkit.plugins.own_scheme import BUILT_IN, scheme_name
 
@@ -154,10 +154,12 @@ class Config(Strict):
         """Of a run without a snapshot. Its fading is the emulator's own."""
         return Scenario(**self.model_dump(include=SCENARIO_KEYS), fading=False, radio=Radio(**self.radio_overrides()))
 
-    def radio_overrides(self) -> dict[str, Any]:
+    def radio_overrides(self, has_rates: bool = False) -> dict[str, Any]:
         given = self.radio.model_dump(exclude_none=True)
         one_gap = {"ul_snr_gap_db": None} if "snr_gap_db" in given else {}
         carrier, rates = (STACK_RADIO, STACK_SETTING) if self.ran == NS3 else ({}, LTE_SETTING)
+        if self.ran == NS3 and has_rates:
+            carrier, rates = STACK_TRAFFIC_RADIO, STACK_SETTING | STACK_DELAYS
         return carrier | (rates if self.lte else {}) | one_gap | given
 
 

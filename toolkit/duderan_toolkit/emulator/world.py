@@ -217,8 +217,8 @@ class World:
 
 def with_settings(frame: Frame, config: Config) -> Frame:
     """With the radio and the sharing of servers that the settings ask for. What cannot be played is refused."""
-    overrides = (config.model_copy(update={"lte": False}) if frame.holds_lte else config).radio_overrides()
-    radio = dataclasses.replace(frame.network.radio, **overrides)
+    settings = config.model_copy(update={"lte": False}) if frame.holds_lte else config
+    radio = dataclasses.replace(frame.network.radio, **settings.radio_overrides(frame.network.devices._have_rates))
     sharing = config.cpu_sharing or frame.network.cpu_sharing
     network = dataclasses.replace(frame.network, radio=radio, cpu_sharing=sharing)
     check_playable(network, config)

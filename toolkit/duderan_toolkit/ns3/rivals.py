@@ -29,7 +29,11 @@ RIVALS = {
     "stock-bias": CellPlan(small_bias_db=6),
 }
 # For tasks that arrive. A handover then costs a task its packets, and its link a slow start.
-TRAFFIC_RIVALS = {name: plan._replace(hysteresis_db=3) for name, plan in RIVALS.items()}
+TRAFFIC_RIVALS = {
+    STOCK: CellPlan(hysteresis_db=1),
+    "stock-reuse": CellPlan(macro_subchannels=13, small_bands=1, small_bias_db=3, hysteresis_db=1),
+    "stock-bias": CellPlan(small_bias_db=6, hysteresis_db=1),
+}
 
 
 def bands(stations: Stations, plan: CellPlan) -> Ints:

@@ -11,8 +11,8 @@ LTE_SETTING = {"bandwidth_efficiency": 0.58, "snr_gap_db": 3.0, "ul_snr_gap_db":
 # packet headers take 2%, and about 5% more than the setting at lower rates (TS 36.213, table 7.1.7.2.1-1). The stack's
 # uplink never stops at CQI 0, so its weak links do better.
 STACK_SETTING = LTE_SETTING | {"bandwidth_efficiency": 0.61, "ul_snr_gap_db": 6.0, "max_spectral_efficiency": 4.06}
-# What a task of one packet takes on an idle network, beyond its bits. benchmarks/ns3_traffic.py measures it.
-STACK_DELAYS = {"ul_access_delay_s": 0.0123, "dl_access_delay_s": 0.0035}
+# What a task of one packet takes on an idle network, beyond its bits. A test measures it again.
+STACK_DELAYS = {"ul_access_delay_s": 0.0123, "dl_access_delay_s": 0.0031}
 
 # The carrier of the whole stack, with a noise figure of 7 dB, and the power control that suits `stock` best.
 STACK_RADIO: dict[str, Any] = {
@@ -25,3 +25,5 @@ STACK_RADIO: dict[str, Any] = {
     "fpc_p0_dbm": -76.0,
     "fpc_alpha": 0.9,
 }
+# Links that are mostly idle do best to be loud, and finish soon.
+STACK_TRAFFIC_RADIO = STACK_RADIO | {"fpc_p0_dbm": -66.0}

@@ -14,7 +14,6 @@ from duderan_toolkit.emulator.ran import Ran
 from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.emulator.world import starting_point, with_settings
 from duderan_toolkit.ns3.rivals import RIVALS, TRAFFIC_RIVALS
-from duderan_toolkit.ns3.settings import STACK_DELAYS
 from duderan_toolkit.plugins.importing import imported
 
 
@@ -49,9 +48,6 @@ def _new_ran(config: Config, network: Network, bounds_m: Floats, scheme: str) ->
 
 def _without_channel(network: Network, config: Config) -> Network:
     """ns-3 makes its own, so a snapshot's need not fit its carrier."""
-    # ns-3 has its own delays too, and the controller is told of them unless the network names others.
-    is_timed = config.lte and network.devices._have_rates
-    delays_s = {name: getattr(network.radio, name) or delay_s for name, delay_s in STACK_DELAYS.items() if is_timed}
-    radio, pairs = dataclasses.replace(network.radio, **delays_s | config.radio_overrides()), network.shape[:2]
+    radio, pairs = dataclasses.replace(network.radio, **config.radio_overrides()), network.shape[:2]
     channel = Channel.from_dense((*pairs, radio.subchannels), path_loss_db=np.full(pairs, np.inf))
     return dataclasses.replace(network, radio=radio, channel=channel, current=None, locked=None)

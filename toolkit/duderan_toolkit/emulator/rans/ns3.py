@@ -27,6 +27,8 @@ _INDEX_ZERO_MIDDLE_DBM = -140.5
 # A report's error is its rounding, what the UE's filter leaves of any fading, and the drift of TR 38.901's shadowing,
 # from the middle of that filter's memory to the middle of the period.
 _ROUNDING_DB2, _FADING_DB2, _SHADOWING_DB, _SHADOWING_DISTANCE_M, _FILTER_LAG_S = 1 / 12, 2.0, 7.0, 15.0, 0.25
+# Each period has a drift of its own, and a queue that is near saturation remembers about so many of them.
+_PERIODS_IN_A_QUEUE = 4
 _THERMAL_NOISE_DBM_HZ = -174
 # TR 38.901's heights, for positions that have none.
 _MACRO_HEIGHT_M, _SMALL_HEIGHT_M, _DEVICE_HEIGHT_M = 25.0, 10.0, 1.5
@@ -91,7 +93,7 @@ class Ns3Ran:
             stations=stations,
             devices=without_positions(network.devices),
             channel=Channel.from_rsrp(rsrp_dbm, stations, network.radio),
-            reports=_flaws(self._run),
+            reports=_flaws(self._run, _PERIODS_IN_A_QUEUE if self._tasks else 1),
             current=self._attached(),
             locked=None,
         )
@@ -140,9 +142,9 @@ class Ns3Ran:
         return devices
 
 
-def _flaws(run: Run) -> Reports:
+def _flaws(run: Run, periods: int) -> Reports:
     drift = -math.expm1(-run.speed_mps * (_FILTER_LAG_S + run.period_s / 2) / _SHADOWING_DISTANCE_M)
-    variance = _ROUNDING_DB2 + run.has_fading * _FADING_DB2 + 2 * drift * _SHADOWING_DB**2
+    variance = _ROUNDING_DB2 + run.has_fading * _FADING_DB2 + 2 * drift * _SHADOWING_DB**2 / periods
     return Reports(error_db=math.sqrt(variance), fading="rayleigh" if run.has_fading else "none")
 
 

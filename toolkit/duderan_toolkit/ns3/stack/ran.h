@@ -77,8 +77,9 @@ class Ran {
         } while (!std::ranges::all_of(devices, is_ready));
         Run(ns3::MilliSeconds(125));
         for (Device& device : devices) {
-            Start(device.ul_ue, *device.input);
-            Start(device.dl_ue, *device.output);
+            // A handover empties the RLC's buffers, but the old cell passes on the packets that reach it meanwhile.
+            Start(device.ul_ue, *device.input, &Transfer::Resend);
+            Start(device.dl_ue, *device.output, &Transfer::Probe);
         }
         if (m_setup.control != Control::kStock) Steer();
     }
@@ -241,10 +242,10 @@ class Ran {
             HandOver(stations, device.dl_ue, best);
     }
 
-    void Start(const Ue& ue, Transfer& transfer) const {
-        const ns3::Callback<void, uint64_t, uint16_t, uint16_t> resend(
-            [&transfer](uint64_t, uint16_t, uint16_t) { ns3::Simulator::ScheduleNow(&Transfer::Resend, &transfer); });
-        ue->GetRrc()->TraceConnectWithoutContext("HandoverEndOk", resend);
+    void Start(const Ue& ue, Transfer& transfer, void (Transfer::*after_handover)()) const {
+        const ns3::Callback<void, uint64_t, uint16_t, uint16_t> recover(
+            [=, &transfer](uint64_t, uint16_t, uint16_t) { ns3::Simulator::ScheduleNow(after_handover, &transfer); });
+        ue->GetRrc()->TraceConnectWithoutContext("HandoverEndOk", recover);
         if (!m_setup.has_rates) transfer.Add(INFINITY, [] {});
     }
 

@@ -177,9 +177,10 @@ class SlicedScheduler : public ns3::FfMacScheduler,
         return longest;
     }
 
+    // What others have left over is no turn, or it would never come first.
     void Take(Slice::Direction& direction, uint32_t subchannels) {
         m_free &= ~subchannels;
-        direction.last_turn = ++m_turns;
+        if (direction.offered == direction.held) direction.last_turn = ++m_turns;
     }
 
     // The MAC sends none of these.

@@ -45,7 +45,12 @@ class Transfer {
         for (const Message& message : std::exchange(m_messages, {})) message.then();
     }
 
-    // A handover empties the RLC's buffer.
+    // An empty packet shows which of those before it are lost.
+    void Probe() {
+        if (!m_flying.empty()) Send(0);
+    }
+
+    // For when all that are on their way are known to be lost.
     void Resend() {
         GiveUpBefore(m_sent + 1);
         Fill();
@@ -111,12 +116,11 @@ class Transfer {
         m_flying.erase(m_flying.begin(), end);
     }
 
-    // An empty packet shows whether the last ones were lost. It also makes a UE report its buffer, which ns-3's do only
-    // when a packet comes.
+    // A probe also makes a UE report its buffer, which ns-3's do only when a packet comes.
     void Watch() {
         const bool is_silent = !m_flying.empty() && ns3::Simulator::Now() - m_last_news >= ns3::MilliSeconds(kPatienceMs);
         if (is_silent) m_last_news = ns3::Simulator::Now();
-        if (is_silent || m_flying.size() > kMostReported) Send(0);
+        if (is_silent || m_flying.size() > kMostReported) Probe();
         ns3::Simulator::Schedule(ns3::MilliSeconds(kWatchMs), &Transfer::Watch, this);
     }
 
