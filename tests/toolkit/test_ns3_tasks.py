@@ -133,6 +133,11 @@ def test_unfinished_tasks_count_with_the_time_that_their_queue_still_needs():
     assert true_s.mean() < tasks["latency_s"].mean() < 1.3 * true_s.mean()
 
 
+def test_a_task_that_outlasts_the_run_counts_with_all_its_bits():
+    tasks, *_ = play(network_of([(30, 50)], 4, (1e9, 800), devices={"arrivals": "periodic"}), [at([0])])
+    assert tasks["latency_s"] == pytest.approx([1e9 / PEAK_BPS], rel=0.03)
+
+
 def test_without_a_station_a_device_works_by_itself_or_is_charged():
     own = {"local_cpu_hz": [1e9, np.nan], "arrivals": "periodic"}
     network = network_of([(30, 50), (35, 50)], 8, cycles=1e6, devices=own)

@@ -19,6 +19,7 @@ from duderan_toolkit.emulator.traffic import Traffic
 
 # The moments at which a task joins the uplink's, the server's and the downlink's queue. It leaves each at the next.
 _JOINING = np.array([SENDING, COMPUTING, RETURNING])
+_PEAK_BPS = 75.376e6  # the largest transport block on this carrier, in every subframe (TS 36.213)
 
 
 class Ns3Tasks:
@@ -81,16 +82,16 @@ def _unfinished(account: Account, waiting: Passages, passed: Floats, worked_s: F
     """Each goes on at the pace that its device has had in each queue, with no credit for what is partly done.
 
     The wait of the task at the head counts in that pace. A device that has yet to finish one is taken to be no quicker
-    than the mean of all.
+    than the mean of all, nor than the carrier and the fastest server allow.
     """
     (device, at_s), now_s = waiting, account.until_s
-    at_s = at_s.copy()
+    at_s, least_s = at_s.copy(), _least_s(account)
     for queue, joining in enumerate(_JOINING):
         head_s = np.full(len(account.served), now_s)
         np.minimum.at(head_s, device, np.where(at_s[joining + 1] == np.inf, at_s[joining], now_s))
         pace_s = (worked_s[queue] + now_s - np.maximum(head_s, left_at_s[queue])) / np.maximum(passed[queue], 1)
         mean_s = worked_s[queue].sum() / max(passed[queue].sum(), 1)
-        pace_s = np.where(passed[queue] > 0, pace_s, np.maximum(pace_s, mean_s))
+        pace_s = np.where(passed[queue] > 0, pace_s, np.maximum(pace_s, least_s[queue].clip(mean_s)))
         pace_s[~account.served & ~account.is_local] = np.inf
         is_coming = at_s[joining] == np.inf
         at_s[joining, is_coming] = np.maximum(at_s[joining - 1, is_coming], now_s)
@@ -99,3 +100,11 @@ def _unfinished(account: Account, waiting: Passages, passed: Floats, worked_s: F
             own = device[task]
             at_s[joining + 1, task] = free_s[own] = max(free_s[own], at_s[joining, task]) + pace_s[own]
     return account.unfinished(waiting, Passages(device, at_s))
+
+
+def _least_s(account: Account) -> Floats:
+    network, devices = account.network, account.network.devices
+    fastest_hz = np.append(network.stations.cpu_hz, () if network.servers is None else network.servers.cpu_hz).max()
+    compute_s = devices.cpu_cycles / np.where(account.is_local, devices.local_cpu_hz, fastest_hz or np.inf)
+    ul_s, dl_s = np.array([devices.input_bits, devices.output_bits]) * account.served / _PEAK_BPS
+    return np.array([ul_s, compute_s, dl_s])

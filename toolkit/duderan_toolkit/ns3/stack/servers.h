@@ -44,7 +44,7 @@ class Server {
     void AwaitNext() {
         m_next.Cancel();
         if (m_queues.empty()) return;
-        const auto first = std::ranges::min_element(m_queues, {}, [](auto& each) { return each.second.front().cycles; });
+        const auto first = std::ranges::min_element(m_queues, {}, [](auto& it) { return it.second.front().cycles; });
         const double wait_s = first->second.front().cycles * m_queues.size() / setup.cpu_hz;
         m_next = ns3::Simulator::Schedule(Delay(wait_s), &Server::Finish, this, first->first);
     }

@@ -118,7 +118,7 @@ class Transfer {
 
     // A probe also makes a UE report its buffer, which ns-3's do only when a packet comes.
     void Watch() {
-        const bool is_silent = !m_flying.empty() && ns3::Simulator::Now() - m_last_news >= ns3::MilliSeconds(kPatienceMs);
+        const bool is_silent = ns3::Simulator::Now() - m_last_news >= ns3::MilliSeconds(kPatienceMs);
         if (is_silent) m_last_news = ns3::Simulator::Now();
         if (is_silent || m_flying.size() > kMostReported) Probe();
         ns3::Simulator::Schedule(ns3::MilliSeconds(kWatchMs), &Transfer::Watch, this);
