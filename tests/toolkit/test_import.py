@@ -54,7 +54,7 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
-def workbook(sheets, number_formats=()):
+def workbook(sheets, number_formats=(), merged=()):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -63,6 +63,8 @@ def workbook(sheets, number_formats=()):
             sheet.append(row)
         for cell, number_format in number_formats:
             sheet[cell].number_format = number_format
+        for area in merged:
+            sheet.merge_cells(area)
     book.save(file)
     return file.getvalue()
 
@@ -249,7 +251,7 @@ def test_one_workbook_gives_both_tables_and_keeps_shown_zeros(run):
     ("tables", "said"),
     [
         ({"stations": "x_m,y_m,type\n0,0,LTE"}, "the stations have no tier, and are taken as small cells"),
-        ({"stations": "x_m,y_m,CPU (GHz)\n0,0,3"}, '"CPU (GHz)" is not a field; did you mean "cpu_hz"?'),
+        ({"stations": "x_m,y_m,CPU (Hx)\n0,0,3"}, '"CPU (Hx)" is not a field; did you mean "cpu_hz"?'),
         ({"stations": "x_m,y_m,cpu_hz\n0,0,3600"}, "(cpu_not_hertz)"),
         ({"stations": "id,x_m,y_m\nSüd,0,0".encode("cp1252")}, 'read as Windows-1252, as in "Süd"'),
         ({"devices": "x,y\n0,0\n50,9"}, "x and y are taken as metres, so the network is 200 m across"),
@@ -262,11 +264,11 @@ def test_assumptions_are_said(run, tables, said):
 
 
 def test_bad_cells_are_named_together_by_the_rows_that_a_spreadsheet_shows(run):
-    devices = 'Title\n\nid;x_m;y_m;max_subchannels\n"u\nv";1;2;1,5\n\nw;3 m;\nw;5;6;0\n' + ";x;1\n" * 20
+    devices = 'Title\n\nid;x_m;y_m;max_subchannels\n"u\nv";1;2;1,5\n\nw;3 s;\nw;5;6;0\n' + ";x;1\n" * 20
     errors = [line for line in run(devices=devices, status=2)[1].splitlines() if line.startswith("error")]
     assert [line.removeprefix("error: d, ").partition("; ")[0] for line in errors[:5]] == [
         'row 4, column D (max_subchannels): must be a whole number, not "1,5"',
-        'row 6, column B (x_m): must be a number, not "3 m"',
+        'row 6, column B (x_m): must be a number, not "3 s"',
         "row 6, column C (y_m): has no value",
         'row 7, column A (id): "w" is also the id in row 6',
         "row 7, column D (max_subchannels): must be from 1 to 4096, not 0",
@@ -281,9 +283,8 @@ def test_bad_cells_are_named_together_by_the_rows_that_a_spreadsheet_shows(run):
         ([], {"devices": 'x_m,y_m\n"1,234",7'}, '"1,234" may be 1.234 or 1234'),
         ([], {"devices": "x_m,y_m\n1,5,2,5"}, "d, row 2: has 4 cells, but the header has 2"),
         ([], {"devices": 'x_m,y_m,note\n1,2,"open\n3,4,shut'}, 'd, row 2: a cell that starts with "'),
-        ([], {"devices": "x,y\nm,m\n1,2"}, "if this row holds units, delete it"),
         ([], {"devices": "x,y\n11.5,48.1\n11.502,48.101"}, "x and y look like degrees"),
-        (["--device-column", "x=x_km"], {"devices": "x_km,y\n0.1,0.2\n0.2,0.3"}, "or kilometres, not metres"),
+        ([], {"devices": "x,y\n0.1,0.2\n0.2,0.3"}, "or kilometres, not metres"),
         ([], {"devices": IN_DEGREES}, "d: is in degrees, but s is in metres"),
         ([], {"stations": IN_DEGREES, "devices": "lon,lat\n48.1,11.5"}, "if latitude and longitude are swapped"),
         ([], {"stations": IN_DEGREES, "devices": "lat,lon\n144.9,-37.8"}, "not 144.9; latitude and longitude may be"),

@@ -1,18 +1,24 @@
 """`duderan import`."""
 
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from duderan import InvalidInputError, Radio, Scenario
+from duderan import DuderanError, InvalidInputError, Radio, Scenario
 from duderan_service import limits
 from duderan_service.wire.decision import InputWarning
+from duderan_service.wire.explain import describe
 from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import check_outputs
 from duderan_toolkit.cli.terminal import print_json, print_warnings, warn
 from duderan_toolkit.files import write_document
-from duderan_toolkit.sites.options import ChannelFile, DecimalMark, TableFile, Tier, Unit, Values
+from duderan_toolkit.sites.options import Area, ChannelFile, DecimalMark, Findings, TableFile, Tier, Unit, Values
+from duderan_toolkit.sites.summary import least_losses_db, summary_lines
 
 _Columns = Annotated[
     list[str] | None,
@@ -20,19 +26,49 @@ _Columns = Annotated[
         metavar="FIELD=NAME", help="The column of a field, such as latitude=Breite; none if NAME is empty. Repeats."
     ),
 ]
+_Filters = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value, as in radio=LTE. Repeats."),
+]
+_OwnCrs = Annotated[str | None, Option(metavar="CODE", help="Like --crs, for this table alone.")]
 _Sheet = Annotated[
     str | None, Option(metavar="NAME", help="By default the sheet that is named for them, or the first with a header.")
 ]
 
 
 def import_sites(
-    stations: Annotated[Path, Option(metavar="FILE", help="CSV or xlsx, with a row for each base station.")],
-    devices: Annotated[Path, Option(metavar="FILE", help="CSV or xlsx, with a row for each device.")],
+    stations: Annotated[Path, Option(metavar="FILE", help="CSV, xlsx, GeoJSON or KML, with each base station.")],
+    devices: Annotated[Path, Option(metavar="FILE", help="Likewise, with each device.")],
     out: Annotated[
         Path | None, Option("--out", "-o", help="A file, gzipped if it ends in .gz; else standard output.")
     ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the sites and their path losses.")] = None,
     station_column: _Columns = None,
     device_column: _Columns = None,
+    ignore_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A column of either table that is not read. Repeats.")
+    ] = None,
+    area: Annotated[
+        str | None,
+        Option(
+            metavar="LAT,LON,KM", help="Keep the rows within so many kilometres of a point; X,Y,KM for plain metres."
+        ),
+    ] = None,
+    station_filter: _Filters = None,
+    device_filter: _Filters = None,
+    skip_unplaced: Annotated[bool, Option("--skip-unplaced", help="Leave out the rows without a position.")] = False,
+    merge_sectors: Annotated[
+        bool, Option("--merge-sectors", help="Make one station of those that stand at one point.")
+    ] = False,
+    crs: Annotated[
+        str | None,
+        Option(
+            metavar="CODE",
+            help="The system of x and y, such as EPSG:3857; utm-north or utm-south for a column of zones.",
+        ),
+    ] = None,
+    station_crs: _OwnCrs = None,
+    device_crs: _OwnCrs = None,
     station_sheet: _Sheet = None,
     device_sheet: _Sheet = None,
     encoding: Annotated[
@@ -52,6 +88,8 @@ def import_sites(
     ] = None,
     subchannel_bandwidth_hz: Annotated[float | None, Option(help="180e3 by default.")] = None,
     carrier_hz: Annotated[float | None, Option(help="For path loss from positions; 2e9 by default.")] = None,
+    max_subchannels: flags.MaxSubchannels = None,
+    contiguous_uplink: flags.ContiguousUplink = False,
     channel: Annotated[
         Path | None, Option(metavar="FILE", help=".npz, .npy or .mat arrays, in the order of the tables' rows.")
     ] = None,
@@ -87,7 +125,7 @@ def import_sites(
     from duderan_toolkit.sites.snapshot import imported_snapshot
 
     out = None if str(out) == "-" else out
-    check_outputs({"--out": out}, {"--stations": stations, "--devices": devices, "--channel": channel})
+    check_outputs({"--out": out, "--plot": plot}, {"--stations": stations, "--devices": devices, "--channel": channel})
     of_channel: dict[str, Any] = {
         "array": array,
         "dl_array": dl_array,
@@ -98,39 +136,90 @@ def import_sites(
     for name, value in of_channel.items():
         if value is not None and channel is None:
             raise InvalidInputError(f"--{name.replace('_', '-')}", "needs --channel")
+    for flag, value in {
+        "--area": area,
+        "--station-filter": station_filter,
+        "--device-filter": device_filter,
+        "--skip-unplaced": skip_unplaced,
+        "--merge-sectors": merge_sectors,
+    }.items():
+        if value and channel is not None:
+            raise InvalidInputError(flag, "would take out rows, but --channel has an entry for each of them")
+    if crs and xy:
+        raise InvalidInputError("--xy", "cannot be given together with --crs, which says what x and y are")
+    table_file = functools.partial(
+        TableFile,
+        encoding=encoding,
+        decimal=decimal,
+        xy=xy,
+        ignored=ignore_column or (),
+        area=_area(area),
+        skips_unplaced=skip_unplaced,
+    )
     radio = {"subchannels": subchannels, "subchannel_bandwidth_hz": subchannel_bandwidth_hz, "carrier_hz": carrier_hz}
     given = _given(**radio, control=control, ul_time_share=ul_time_share, dl_time_share=dl_time_share)
     given |= _given(ul_access_delay_s=ul_access_delay_s, dl_access_delay_s=dl_access_delay_s)
+    given |= _given(max_subchannels=max_subchannels, contiguous_uplink=contiguous_uplink or None)
     tasks = _given(rate_hz=task_rate_hz, arrivals=task_arrivals, on_time=task_on_time)
     settings = _given(placement=placement, backhaul_bps=backhaul_bps, backhaul_delay_s=backhaul_delay_s)
     # It refuses a value out of range before any file is read.
     Scenario(radio=Radio(**given), **settings, **{f"task_{name}": value for name, value in tasks.items()})
     settings |= {"servers": traffic.server_documents(servers)} if servers else {}
-    try:
-        document, warnings = imported_snapshot(
-            TableFile(stations, station_column or (), station_sheet, encoding, decimal),
-            TableFile(devices, device_column or (), device_sheet, encoding, decimal),
+    with _explained() as findings:
+        document, network, warnings = imported_snapshot(
+            table_file(
+                stations, station_column or (), station_sheet, crs=station_crs or crs, filters=station_filter or ()
+            ),
+            table_file(devices, device_column or (), device_sheet, crs=device_crs or crs, filters=device_filter or ()),
             None if channel is None else ChannelFile(channel, **of_channel),
             radio=given,
             settings=settings,
             tasks=tasks,
-            xy=xy,
             tier=tier,
             macros=macro or (),
             seed=seed,
-            note=lambda text: warn(f"note: {text}"),
+            merges_sectors=merge_sectors,
+            findings=findings,
         )
-    except ExceptionGroup as bad_cells:
-        *first, last = bad_cells.exceptions
-        for error in first:
-            warn(f"error: {error}")
-        raise last from None
-    print_warnings(InputWarning(**warning._asdict()) for warning in warnings)
     if out is None:
         print_json(document)
     else:
         write_document(document, out)
-        warn(f"Wrote {out}. Stations: {len(document['base_stations']):,}. Devices: {len(document['devices']):,}.")
+        warn(f"Wrote {out}.")
+    for line in summary_lines(network, findings):
+        warn(line)
+    for text in findings.warnings:
+        warn(f"warning: {text}")
+    print_warnings(InputWarning(**warning._asdict()) for warning in warnings)
+    if plot is not None:
+        from duderan_toolkit.output.plots.sites import plot_sites
+
+        plot_sites(network, least_losses_db(network), next(summary_lines(network, findings)), plot)
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[Findings]:
+    """What was assumed may explain an error, so it is printed before one."""
+    findings = Findings()
+    try:
+        yield findings
+    except (DuderanError, ExceptionGroup) as failure:
+        *first, last = failure.exceptions if isinstance(failure, ExceptionGroup) else (failure,)
+        for text in (*(f"note: {text}" for text in findings.assumptions), *(f"error: {error}" for error in first)):
+            warn(text)
+        raise last from None
+
+
+def _area(flag: str | None) -> Area | None:
+    if flag is None:
+        return None
+    with contextlib.suppress(ValueError):
+        first, second, radius_km = map(float, flag.split(","))
+        if math.isfinite(first + second + radius_km) and radius_km > 0:
+            return Area((first, second), 1000 * radius_km)
+    raise InvalidInputError(
+        "--area", f"must be a latitude, a longitude and a radius in km, as in 48.14,11.58,2.5, not {describe(flag)}"
+    )
 
 
 def _given(**values: object) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from duderan import Devices, InvalidInputError, Stations
 from duderan.model.columns import Property, properties
 from duderan_service.wire.explain import describe, suggestion
+from duderan_toolkit.sites.units import spellings
 
 # Its country files have no header. Only the first five together identify a cell.
 OPENCELLID = (
@@ -26,18 +27,30 @@ def _names(stems: str, endings: str = "") -> list[str]:
     return [stem + ending for ending in ("", *endings.split()) for stem in stems.split()]
 
 
-_IN_DEGREES, _IN_METRES = "deg degrees dd decimal decimaldegrees wgs84", "m metres meters"
+_IN_DEGREES, _IN_METRES = "deg degrees dd decimal decimaldegrees wgs84", "m metres meters km ft feet"
 # Elevation and altitude are not among the heights: they are above the sea, and often given for only some rows.
 _POSITION_NAMES = {
-    "latitude": _names("latitude lat gpslatitude gpslat sitelatitude latitud breitengrad", f"{_IN_DEGREES} n"),
+    "latitude": _names("latitude lat gpslatitude gpslat sitelatitude latitud breitengrad", f"{_IN_DEGREES} n d"),
     "longitude": _names(
-        "longitude lon lng long gpslongitude gpslon sitelongitude longitud längengrad", f"{_IN_DEGREES} e"
+        "longitude lon lng long gpslongitude gpslon sitelongitude longitud längengrad", f"{_IN_DEGREES} e d"
     ),
     "x_m": _names("x easting east posx xpos positionx xcoord", _IN_METRES),
     "y_m": _names("y northing north posy ypos positiony ycoord", _IN_METRES),
     "height_m": _names("height z antennaheight posz zpos positionz zcoord", _IN_METRES),
     "position_m": ["positionm"],
+    # A whole point in one cell. Only some headers tell the order of its two numbers.
+    "point": _names("wkt geometry geom thegeom wktgeom point coordinates coords location position gps geopoint"),
+    "lat_lon": _names("latlon latlong latlng latitudelongitude"),
+    "lon_lat": _names("lonlat longlat lnglat longitudelatitude"),
+    "crs": _names("crs epsg srid srs epsgcode coordinatesystem datum"),
+    "utm_zone": _names("utmzone zoneutm zone"),
 }
+PARTS = "minutes", "seconds", "hemisphere"
+# Their usual columns are found by `coordinates`, from their neighbours and their cells too.
+_POSITION_NAMES |= {f"{axis}_{part}": [axis + part] for axis in ("latitude", "longitude") for part in PARTS}
+POSITION_FIELDS = tuple(_POSITION_NAMES)
+# These are common words, so they count only where their cells fit, and do not help to find the header.
+TENTATIVE = "point", "crs", "utm_zone"
 
 # The seconds in each unit. A bare "rate" or "period" has no unit, and is not among them.
 _COUNTED, _RATES = "tasks requests frames arrivals", "rate taskrate arrivalrate requestrate framerate"
@@ -73,7 +86,10 @@ class Kind(NamedTuple):
 
 
 def _kind(noun: str, declared: dict[str, Property], sheet_names: str, **names: list[str]) -> Kind:
-    own = {name: [key(name), *[key(f"task.{name}")] * each.is_of_task] for name, each in declared.items()}
+    own = {}
+    for name, each in declared.items():
+        keys = [key(name), *(key(name.rpartition("_")[0] + unit) for unit in spellings(name))]
+        own[name] = [start + ending for ending in keys for start in ("", "task")[: 1 + each.is_of_task]]
     return Kind(noun, declared, names | _POSITION_NAMES | own | names, sheet_names)
 
 
@@ -111,13 +127,26 @@ def named_columns(kind: Kind, flags: Sequence[str]) -> dict[str, str]:
     return named
 
 
+def columns_named(name: str, header: Sequence[str]) -> list[int]:
+    """A name may also be a column's letters, as in "column C", for one whose header is empty or repeated."""
+    found = [column for column, title in enumerate(header) if title and (key(title) or title) == (key(name) or name)]
+    return found or [column for column in range(len(header)) if key(name) == key(f"column {column_letters(column)}")]
+
+
+def column_letters(column: int) -> str:
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
 def matching_columns(kind: Kind, named: Mapping[str, str], header: Sequence[str]) -> dict[str, list[int]]:
     """For each field that the header has, the columns with its likeliest name."""
     columns: dict[str, list[int]] = {}
     for column, name in enumerate(header):
         if name:
             columns.setdefault(key(name) or name, []).append(column)
-    found = {field: columns.pop(key(name) or name, []) for field, name in named.items()}
+    found = {
+        field: columns.pop(key(name) or name, None) or (columns_named(name, header) if name else [])
+        for field, name in named.items()
+    }
     for field, names in kind.names.items():
         found.setdefault(field, next((columns[name] for name in names if name in columns), []))
     return {field: columns for field, columns in found.items() if columns}

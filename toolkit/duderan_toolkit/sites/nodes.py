@@ -1,5 +1,6 @@
 """A snapshot's stations and devices, but for their positions, from the rows of their tables."""
 
+import functools
 import re
 from collections.abc import Collection, Sequence
 from itertools import count
@@ -53,10 +54,13 @@ def read_devices(table: Table, station_ids: Collection[str], seed: int, flagged:
 
 def _ids(table: Table, prefix: str) -> list[str]:
     ids, first_with = _given_ids(table), dict[str, int]()
+    example = functools.cache(lambda: _unique_pair(table))
     for index, name in enumerate(ids):
         if name and (first := first_with.setdefault(name, index)) != index:
-            cure = f"{table.kind.flag} id=NAME takes another column, and id= numbers the rows"
-            table.reject(index, "id", f"{describe(name)} is also the id in row {table.rows[first].number}; {cure}")
+            cure = f"{table.kind.flag} id=NAME takes another column, id={example()} joins several, and id= numbers the rows"
+            table.reject(
+                index, "id", f"{describe(name)} is also the id in {table.row_noun} {table.rows[first].number}; {cure}"
+            )
     if "" in ids:
         rows = _share(ids.count(""), table)
         for index in [index for index, name in enumerate(ids) if not name]:
@@ -66,7 +70,18 @@ def _ids(table: Table, prefix: str) -> list[str]:
     return ids
 
 
+def _unique_pair(table: Table) -> str:
+    """Of another column and the id's, which together tell the rows apart."""
+    for column in table.open_columns():
+        if "id" in table.columns and len(set(zip(table.cells(column), table.texts("id"), strict=True))) == len(table):
+            return f"{table.flag_name(column)}+{table.flag_name(table.columns['id'])}"
+    return "NAME+NAME"
+
+
 def _given_ids(table: Table) -> list[str]:
+    if table.id_parts:
+        table.parts |= set(table.id_parts)
+        return ["-".join(parts) for parts in zip(*map(table.cells, table.id_parts), strict=True)]
     keys = [key(name) for name in table.header]
     is_chosen = "id" in table.named or ("id" in table.columns and key(table.title("id")) != "cell")
     if is_chosen or not set(_CELL_IDENTITY) <= set(keys):

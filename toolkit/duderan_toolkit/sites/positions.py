@@ -13,8 +13,8 @@ from duderan.model.ranges import RANGES, Range
 from duderan_service.wire.explain import describe
 from duderan_toolkit.sites.headers import key
 from duderan_toolkit.sites.numbers import is_empty, read_numbers
-from duderan_toolkit.sites.options import Unit
-from duderan_toolkit.sites.projection import centre_deg, project_m, stretch
+from duderan_toolkit.sites.options import Findings, Note, Unit
+from duderan_toolkit.sites.projection import centre_deg, mercator_scale, project_m, stretch
 from duderan_toolkit.sites.table import Table, listed
 
 _FIELDS = {Unit.DEGREES: ("latitude", "longitude"), Unit.METRES: ("x_m", "y_m")}
@@ -29,22 +29,27 @@ _LEAST_EXTENT_M = 3  # a smaller network is more likely in degrees
 _NOTABLE_STRETCH = 1e-3
 
 
-def choose_unit(tables: Sequence[Table], xy: Unit | None, *, are_needed: bool) -> Unit:
+def choose_unit(tables: Sequence[Table], *, are_needed: bool) -> Unit:
     """One that all tables with positions have. Their other position columns are ignored from here on."""
-    units = [_units(table, xy, are_needed) for table in tables]
+    units = [_units(table, are_needed) for table in tables]
     common = [unit for unit in _FIELDS if all(unit in own for own in units if own)]
     if not common:
         detail = f"is in {units[1][0]}, but {tables[0].name} is in {units[0][0]}"
-        raise InvalidInputError(tables[1].name, f"{detail}; give both in one unit, or --xy degrees if x and y are that")
+        cure = "give --crs for the system of x and y, as in EPSG:32633, or --xy degrees if they are that"
+        raise InvalidInputError(tables[1].name, f"{detail}; {cure}")
     for table, own in zip(tables, units, strict=True):
         kept = (*_FIELDS[common[0]], "height_m", *["position_m"] * (common[0] is Unit.METRES)) if own else ()
         table.ignore(*(field for field in _ALL_FIELDS if field not in kept))
     return common[0]
 
 
+def position_fields(table: Table, unit: Unit) -> list[str]:
+    return ["position_m"] if "position_m" in table.columns else list(_FIELDS[unit])
+
+
 def read_points(table: Table, unit: Unit, *, are_needed: bool) -> Floats | None:
     """Two coordinates and a height for each row."""
-    fields = ["position_m"] if "position_m" in table.columns else list(_FIELDS[unit])
+    fields = position_fields(table, unit)
     if fields[0] not in table.columns:
         return None
     gaps = [(index, field) for field in fields for index, text in enumerate(table.texts(field)) if is_empty(text)]
@@ -53,7 +58,7 @@ def read_points(table: Table, unit: Unit, *, are_needed: bool) -> Floats | None:
         table.ignore(*_ALL_FIELDS)
         return None
     for index, field in gaps:
-        table.reject(index, field, "has no value; fill it in, or delete the row")
+        table.reject(index, field, "has no value; fill it in, or leave such rows out with --skip-unplaced")
     if "position_m" in table.columns:
         table.ignore(*_ALL_FIELDS[:-1])
         return np.array([_listed_point(table, index, text) for index, text in enumerate(table.texts("position_m"))])
@@ -61,18 +66,20 @@ def read_points(table: Table, unit: Unit, *, are_needed: bool) -> Floats | None:
     return np.column_stack([*(read_numbers(table, field, _RANGES.get(field, _METRES)) for field in fields), height_m])
 
 
-def on_plane_m(placed: Sequence[tuple[Table, Floats]], unit: Unit, xy: Unit | None) -> list[list[list[float]]]:
+def on_plane_m(placed: Sequence[tuple[Table, Floats]], unit: Unit, findings: Findings) -> list[list[list[float]]]:
     """Each table's `position_m`. The first table sets the origin."""
     tables, points = zip(*placed, strict=True)
     if unit is Unit.DEGREES:
-        planes_m = _projected_m(tables, [each[:, :2] for each in points])
+        findings.origin_deg = centre_deg(points[0][:, :2])
+        planes_m = _projected_m(tables, [each[:, :2] for each in points], findings.origin_deg)
     else:
         planes_m = [each[:, :2] for each in points]
-        if xy is None:
+        if tables[0].file.xy is None:
             _check_metres(tables, planes_m)
+            _doubt_grid(tables, np.vstack(planes_m), findings.warn)
     if len(tables) == 2:
         for table, own_m, other, other_m in zip(tables, planes_m, tables[::-1], planes_m[::-1], strict=True):
-            _note_strays(table, np.asarray(KDTree(other_m).query(own_m)[0]), other.kind.noun)
+            _warn_of_strays(table, np.asarray(KDTree(other_m).query(own_m)[0]), other.kind.noun, findings.warn)
     return [
         [
             [*place, height] if height else place
@@ -82,10 +89,12 @@ def on_plane_m(placed: Sequence[tuple[Table, Floats]], unit: Unit, xy: Unit | No
     ]
 
 
-def _units(table: Table, xy: Unit | None, are_needed: bool) -> list[Unit]:
+def _units(table: Table, are_needed: bool) -> list[Unit]:
     columns = table.columns
-    if xy is Unit.DEGREES and {"x_m", "y_m"} <= columns.keys() and "latitude" not in columns:
-        columns["longitude"], columns["latitude"] = columns.pop("x_m"), columns.pop("y_m")
+    if table.file.xy is Unit.DEGREES and {"x_m", "y_m"} <= columns.keys() and "latitude" not in columns:
+        for field, own in (("longitude", "x_m"), ("latitude", "y_m")):
+            table.derive(field, columns[own], table.texts(own))
+            table.ignore(own)
     units = [unit for unit, fields in _FIELDS.items() if columns.keys() >= set(fields)]
     if Unit.METRES not in units and "position_m" in columns:
         units.append(Unit.METRES)
@@ -109,8 +118,8 @@ def _listed_point(table: Table, index: int, text: str) -> list[float]:
     return [math.nan] * 3
 
 
-def _projected_m(tables: Sequence[Table], points_deg: list[Floats]) -> list[Floats]:
-    origin_deg, last_deg = centre_deg(points_deg[0]), points_deg[-1]
+def _projected_m(tables: Sequence[Table], points_deg: list[Floats], origin_deg: tuple[float, float]) -> list[Floats]:
+    last_deg = points_deg[-1]
     # A swapped pair with a latitude over 90 gives NaN, and so is not near.
     centres_deg = np.array([centre_deg(last_deg), centre_deg(last_deg)[::-1]])
     as_given_m, swapped_m = np.hypot(*project_m(centres_deg, origin_deg).T)
@@ -121,10 +130,9 @@ def _projected_m(tables: Sequence[Table], points_deg: list[Floats]) -> list[Floa
             "swapped; swap those names in the header of the file that has them wrong",
         )
     planes_m = [project_m(each, origin_deg).round(3) + 0.0 for each in points_deg]  # adding 0 clears -0
-    note = tables[0].note
-    note(f"positions are metres east and north of latitude {origin_deg[0]}, longitude {origin_deg[1]}, on WGS 84")
     if stretch(reach_m := np.hypot(*np.vstack(planes_m).T).max()) > _NOTABLE_STRETCH:
-        note(f"some are {reach_m / 1e3:,.0f} km from there, where distances are off by about {stretch(reach_m):.1%}")
+        where = f"some are {reach_m / 1e3:,.0f} km from the centre"
+        tables[0].note(f"{where}, where distances are off by about {stretch(reach_m):.1%}")
     return planes_m
 
 
@@ -132,16 +140,41 @@ def _check_metres(tables: Sequence[Table], planes: list[Floats]) -> None:
     """Map programs call longitude X and latitude Y. Either file may be from one."""
     extent = np.ptp(np.vstack(planes), axis=0).max()
     for table, plane in zip(tables, planes, strict=True):
-        if "x_m" not in table.columns or re.search("(?<!k)(m|metres|meters)$", key(table.title("x_m"))):
+        if "x_m" not in table.columns or _has_unit(table):
             continue
         columns, own_extent = f"{table.title('x_m')} and {table.title('y_m')}", np.ptp(plane, axis=0).max()
         if np.abs(plane).max() <= 360 and (extent < _LEAST_EXTENT_M or 0 < own_extent < _LEAST_EXTENT_M / 10):
-            cure = "give --xy degrees for longitude and latitude, or --xy metres, or convert them"
+            cure = "give --xy degrees for longitude and latitude, or --xy metres, or name them like x_km"
             raise InvalidInputError(table.name, f"{columns} look like degrees or kilometres, not metres; {cure}")
         table.note(f"{table.name}: {columns} are taken as metres, so the network is {extent:,.0f} m across")
 
 
-def _note_strays(table: Table, distance_m: Floats, other_noun: str) -> None:
+def _has_unit(table: Table) -> bool:
+    column = table.columns["x_m"]
+    is_in_cells = all(text[-1:].isalpha() for text in table.texts("x_m"))
+    return (
+        is_in_cells
+        or column in table.units
+        or re.search("(m|metres|meters|ft|feet)$", key(table.title("x_m"))) is not None
+    )
+
+
+def _doubt_grid(tables: Sequence[Table], plane_m: Floats, warn: Note) -> None:
+    """Most national grids are in true metres, and look just like Web Mercator. So this cannot be a stop."""
+    scale, extent_m = mercator_scale(float(np.median(plane_m[:, 1]))), np.ptp(plane_m, axis=0).max()
+    is_utm = all(
+        table.parts or key(table.title("x_m")).startswith("east") for table in tables if "x_m" in table.columns
+    )
+    cure = (
+        "give --crs EPSG:3857 if they are, --crs with any other system's code, or --xy metres if they are true metres"
+    )
+    if scale > 1 + 10 * _NOTABLE_STRETCH and not (is_utm and plane_m[:, 0].min() > 0 and plane_m[:, 0].max() < 1e6):
+        warn(f"x and y may be Web Mercator's, and then all distances are {scale:.2f} times too long; {cure}")
+    elif extent_m > _FAR_M and plane_m.min() > _FAR_M:
+        warn(f"x and y span {extent_m / 1e3:,.0f} km, as in two zones of UTM; name a column utm_zone, or give --crs")
+
+
+def _warn_of_strays(table: Table, distance_m: Floats, other_noun: str, warn: Note) -> None:
     if len(strays := np.flatnonzero(distance_m > _FAR_M)):
         others = f", and {len(strays) - 1:,} more rows are over {_FAR_M / 1e3:.0f} km from any" * (len(strays) > 1)
-        table.note(f"{table.place(strays[0])}: is {distance_m[strays[0]] / 1e3:,.0f} km from any {other_noun}{others}")
+        warn(f"{table.place(strays[0])}: is {distance_m[strays[0]] / 1e3:,.0f} km from any {other_noun}{others}")

@@ -27,6 +27,19 @@ def project_m(points_deg: Floats, origin_deg: tuple[float, float]) -> Floats:
     return np.column_stack([distance_m * wave(np.radians(azimuth_deg)) for wave in (np.sin, np.cos)])
 
 
+def great_circle_m(points_deg: Floats, origin_deg: tuple[float, float]) -> Floats:
+    """On a sphere, which is within 0.6%."""
+    (latitude, longitude), (origin_latitude, origin_longitude) = np.radians(points_deg).T, np.radians(origin_deg)
+    across = np.cos(latitude) * np.cos(origin_latitude) * np.sin((longitude - origin_longitude) / 2) ** 2
+    haversine = np.sin((latitude - origin_latitude) / 2) ** 2 + across
+    return np.asarray(2 * _EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def mercator_scale(y_m: float) -> float:
+    """By which Web Mercator stretches lengths at this northing."""
+    return math.cosh(min(abs(y_m), 3e7) / 6378137)
+
+
 def stretch(distance_m: float) -> float:
     """The most that a length is off, as a share, at this distance from the origin."""
     return (distance_m / _EARTH_RADIUS_M) ** 2 / 6

@@ -1,13 +1,14 @@
 """A list of stations or devices, and what is wrong with its cells."""
 
 import dataclasses
+import shlex
 from typing import NamedTuple
 
 from duderan import InvalidInputError
 from duderan_service.problems import MOST_FAULTS, shortened
 from duderan_service.wire.explain import describe, suggestion
-from duderan_toolkit.sites.headers import Kind, key
-from duderan_toolkit.sites.options import DecimalMark, Note
+from duderan_toolkit.sites.headers import POSITION_FIELDS, Kind, column_letters, columns_named, key
+from duderan_toolkit.sites.options import Note, TableFile
 
 _MOST_LISTED = 20
 
@@ -26,8 +27,13 @@ class Table:
     named: set[str]  # the fields whose column a flag names
     rows: list[Row]
     separator: str | None
-    decimal: DecimalMark | None
+    file: TableFile
     note: Note
+    row_noun: str = "row"
+    units: dict[int, str] = dataclasses.field(default_factory=dict)  # by column, from a row of them
+    derived: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # texts that are made from other cells
+    parts: set[int] = dataclasses.field(default_factory=set)  # the further columns that those are made from
+    id_parts: list[int] = dataclasses.field(default_factory=list)  # the columns that an id is joined from
     _faults: dict[tuple[int, int], InvalidInputError] = dataclasses.field(default_factory=dict)  # by index and column
 
     def __len__(self) -> int:
@@ -35,7 +41,41 @@ class Table:
 
     def texts(self, field: str) -> list[str]:
         """All empty if there is no such column."""
-        return [row.cells[self.columns[field]] if field in self.columns else "" for row in self.rows]
+        if field not in self.columns:
+            return [""] * len(self)
+        return self.derived[field] if field in self.derived else self.cells(self.columns[field])
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def derive(self, field: str, column: int, texts: list[str]) -> None:
+        self.columns[field], self.derived[field] = column, texts
+
+    def unread_columns(self) -> list[int]:
+        return sorted(set(range(len(self.header))) - set(self.columns.values()) - self.parts)
+
+    def open_columns(self) -> list[int]:
+        """Those that are neither read, nor left out by a flag."""
+        ignored = {column for name in self.file.ignored for column in columns_named(name, self.header)}
+        return [column for column in self.unread_columns() if column not in ignored]
+
+    def flag_name(self, column: int) -> str:
+        """As a flag must give it in a shell."""
+        is_unique = columns_named(self.header[column], self.header) == [column]
+        return shlex.quote(shortened(self.header[column]) if is_unique else f"column {column_letters(column)}")
+
+    def with_rows(self, rows: list[Row]) -> "Table":
+        """A copy to try things on, which says nothing."""
+        return dataclasses.replace(
+            self,
+            rows=rows,
+            columns=dict(self.columns),
+            named=set(self.named),
+            note=lambda _: None,
+            derived={},
+            parts=set(),
+            _faults={},
+        )
 
     def title(self, field: str) -> str:
         return shortened(self.header[self.columns[field]])
@@ -45,9 +85,11 @@ class Table:
             self.columns.pop(field, None)
 
     def place(self, index: int, field: str | None = None) -> str:
-        place = f"{self.name}, row {self.rows[index].number}"
+        place = f"{self.name}, {self.row_noun} {self.rows[index].number}"
         if field not in self.columns:
             return place
+        if self.row_noun != "row":
+            return f"{place}, {self.title(field)}"
         return f"{place}, column {column_letters(self.columns[field])} ({self.title(field)})"
 
     def reject(self, index: int, field: str | None, detail: str) -> None:
@@ -67,17 +109,15 @@ class Table:
         renamed = [field for field in self.columns if field in self.kind.names and key(self.title(field)) != key(field)]
         if renamed:
             self.note(f"{self.name}: takes {', '.join(f'{self.title(field)} as {field}' for field in renamed)}")
-        ignored = [name for column, name in enumerate(self.header) if name and column not in self.columns.values()]
+        ignored = [self.header[column] for column in self.unread_columns() if self.header[column]]
         if ignored:
             self.note(f"{self.name}: ignores the columns {listed(ignored)}")
         missing = [field for field in self.kind.names if field not in self.columns and field not in self.named]
         for name in ignored[:_MOST_LISTED]:
-            if hint := suggestion(name.replace(" ", "_"), [field for field in missing if field != "position_m"]):
+            if hint := suggestion(
+                name.replace(" ", "_"), [each for each in missing if each not in POSITION_FIELDS[5:]]
+            ):
                 self.note(f"{self.name}: {describe(name)} is not a field{hint} If so, rename it, and check its unit")
-
-
-def column_letters(column: int) -> str:
-    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def listed(names: list[str]) -> str:

@@ -14,6 +14,7 @@ from duderan_service.wire.explain import describe
 from duderan_toolkit.sites.headers import PERIOD_UNITS_S, RATE_UNITS_S, key
 from duderan_toolkit.sites.numbers import is_empty, read_numbers
 from duderan_toolkit.sites.table import Table
+from duderan_toolkit.sites.units import why_not
 
 _ARRIVALS = "poisson", "periodic"
 _PERCENT = Range(100 * ON_TIME.low, 100, "it is in percent here")
@@ -45,6 +46,15 @@ def read_traffic(table: Table, flagged: Mapping[str, Any]) -> tuple[dict[str, Fl
 
 def _rates_hz(table: Table) -> Floats:
     title = key(table.title("rate_hz")) if "rate_hz" in table.columns else ""
+    if unit := table.units.get(table.columns.get("rate_hz", -1)):
+        known = RATE_UNITS_S.keys() | PERIOD_UNITS_S.keys()
+        titles = [name for name in (title + key(unit), key(unit), "rate" + key(unit)) if name in known]
+        if not titles and not title.endswith(key(unit)):
+            raise InvalidInputError(f"{table.name}, column {table.title('rate_hz')}", why_not("rate_hz", unit))
+        title = next(iter(titles), title)
+    if title in PERIOD_UNITS_S or RATE_UNITS_S.get(title, 1) != 1:
+        texts = [_without_unit(table, index, text, title) for index, text in enumerate(table.texts("rate_hz"))]
+        table.derive("rate_hz", table.columns["rate_hz"], texts)
     if unit_s := PERIOD_UNITS_S.get(title):
         allowed = Range(1 / TASK_RATE.high / unit_s, 1e12, "it is the time between two tasks")
         return 1 / (read_numbers(table, "rate_hz", allowed) * unit_s)
@@ -52,11 +62,21 @@ def _rates_hz(table: Table) -> Floats:
     return read_numbers(table, "rate_hz", TASK_RATE._replace(high=TASK_RATE.high * unit_s)) / unit_s
 
 
+def _without_unit(table: Table, index: int, text: str, title: str) -> str:
+    """Under a header such as period_ms, a cell may only repeat the unit."""
+    if is_empty(text) or not (match := re.fullmatch(r"(.*\d) ?([^\W\d_]+)", text)):
+        return text
+    if title not in PERIOD_UNITS_S or PERIOD_UNITS_S[title] != PERIOD_UNITS_S.get("period" + key(match[2])):
+        table.reject(index, "rate_hz", f"{describe(text)} is not in the unit of its header")
+    return match[1]
+
+
 def _on_time(table: Table) -> Floats:
     """In percent where the cell or the header says so."""
     if "on_time" not in table.columns:
         return np.full(len(table), np.nan)
-    is_in_percent = re.search("%|percent|pct", table.title("on_time"), re.IGNORECASE) is not None
+    title = table.title("on_time") + table.units.get(table.columns["on_time"], "")
+    is_in_percent = re.search("%|percent|pct", title, re.IGNORECASE) is not None
     has_sign = np.array([text.endswith("%") for text in table.texts("on_time")])
     for index in np.flatnonzero(has_sign).tolist():
         cells, column = table.rows[index].cells, table.columns["on_time"]
