@@ -12,6 +12,7 @@ import duderan
 from duderan_service.problems import ProblemError
 from duderan_toolkit.cli import dataset, decide, emulate, loadtest, scenario, serve, sites, study
 from duderan_toolkit.cli.terminal import STANDARD_OUTPUT, say, warn
+from duderan_toolkit.plugins.hosting import give_up_output
 from duderan_toolkit.plugins.own_scheme import SchemeError
 from duderan_toolkit.writing import WriteError
 
@@ -80,3 +81,5 @@ def main() -> None:
             warn(line)
         warn(f"error: {error}")
         sys.exit(_BAD_INPUT if isinstance(error, duderan.InvalidInputError) else _FAILED)
+    finally:
+        atexit.register(give_up_output)  # the last handler runs first, before any of a user's code

@@ -73,13 +73,11 @@ class World:
         self._is_up = np.ones(len(stations), np.bool_)
         self._outages = [(self._station_index(index), outage) for index, outage in enumerate(config.outages)]
         self._crowd = self._founders = self._first_crowd()
-        taken = set(map(str, self._names.devices))
-        self._new_ids = (name for number in itertools.count(len(taken)) if (name := f"md{number}") not in taken)
+        self._first_ids = set(map(str, self._names.devices))
+        self._next_number = len(self._first_ids)
 
     def frames(self) -> Iterator[Frame]:
-        while True:
-            yield self.frame()
-            self.advance()
+        return _Frames(self)
 
     def advance(self) -> None:
         self.step += 1
@@ -187,7 +185,7 @@ class World:
         count = rng.poisson(leaving * len(founders.ids))
         arrivals = founders.rows(rng.integers(max(len(founders.ids), 1), size=count))
         arrivals = arrivals._replace(
-            ids=np.array(list(itertools.islice(self._new_ids, count)), object), heading=self._headings(count)
+            ids=np.array([self._new_id() for _ in range(count)], object), heading=self._headings(count)
         )
         if config.fading:
             arrivals = arrivals._replace(amplitudes=rayleigh(rng, arrivals.amplitudes.shape))
@@ -196,6 +194,12 @@ class World:
             for name, column in config.scenario()._draw_tasks(rng, count).items():
                 arrivals.properties[name] = column
         self._crowd = stayers.joined_by(arrivals)
+
+    def _new_id(self) -> str:
+        while True:
+            name, self._next_number = f"md{self._next_number}", self._next_number + 1
+            if name not in self._first_ids:
+                return name
 
     def _fail_and_return(self) -> None:
         config = self._config
@@ -213,6 +217,19 @@ class World:
                 f"outages[{outage}].station", f"{name!r} is not a station; the first is {known[:1]}"
             )
         return known.index(name)
+
+
+class _Frames(Iterator[Frame]):
+    """Unlike a generator, it can be copied and pickled, and so can an environment that holds it."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._has_begun = world, False
+
+    def __next__(self) -> Frame:
+        if self._has_begun:
+            self._world.advance()
+        self._has_begun = True
+        return self._world.frame()
 
 
 def with_settings(frame: Frame, config: Config) -> Frame:

@@ -9,9 +9,10 @@ from duderan import Allocation, InvalidInputError, Network
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.ran import Played
 from duderan_toolkit.emulator.session import Session
+from duderan_toolkit.gym.action_space import ActionSpace
 from duderan_toolkit.gym.actions import Actions
 from duderan_toolkit.gym.episode import Episode
-from duderan_toolkit.gym.face import Action, Face
+from duderan_toolkit.gym.face import Action, Face, Info, joined
 from duderan_toolkit.gym.observations import Observation, Observer, observation_space
 
 
@@ -19,15 +20,17 @@ class OffloadingEnv(Face):
     """An agent gives each device its stations, subchannels and power from realistic reports.
 
     The reward is minus the weighted latency that devices get on the true network, in seconds for each device.
-    `settings` are those of the emulator, such as `devices`, `snapshot`, `steps` and `handover_cost_s`.
+    The settings, by name or in one dictionary, are the emulator's, such as `devices`, `snapshot`, `steps` and `handover_cost_s`.
     """
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Info | None = None, /, render_mode: str | None = None, **named: Any) -> None:
+        super().__init__(joined(settings, named))
         if (self._config.radio.max_subchannels or 1) > 1:
             raise InvalidInputError("radio.max_subchannels", "must be 1: an action gives each device one subchannel")
-        self.action_space = gymnasium.spaces.MultiDiscrete(self._actions.counts)
-        self.observation_space = observation_space(self._network)
+        self.action_space = ActionSpace(self._actions.counts)
+
+    def _observation_space(self) -> gymnasium.Space[Any]:
+        return observation_space(self._network, self._config)
 
     def _begin(self, config: Config) -> Network:
         self._episode = episode = Episode(config)

@@ -1,7 +1,7 @@
 """What the environments share: a step is one period of a session, and the reward is its score."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -37,6 +37,15 @@ _REFUSED = {
 }
 
 
+def joined(settings: Info | None, named: Info) -> Info:
+    """Some libraries, such as RLlib, pass the settings as one dictionary."""
+    if not isinstance(settings, Mapping | None):
+        raise InvalidInputError("settings", "must be a dictionary, or be given by name, as in snapshot=...")
+    for name in named.keys() & (settings or {}).keys():
+        raise InvalidInputError(name, "is given both in the dictionary and by name")
+    return {**(settings or {}), **named}
+
+
 class Face(gymnasium.Env[Observation, Action], ABC):
     _session: Session
     _masks: Sequence[NDArray[np.bool_]]  # for each row of an action, K x its choices
@@ -52,9 +61,12 @@ class Face(gymnasium.Env[Observation, Action], ABC):
         self._step, self._network = 0, self._begin(self._config)
         if 0 in self._network.shape:
             raise InvalidInputError("devices", "the environment needs at least one device and one station")
+        self._has_own_steps, self.observation_space = "steps" in settings, self._observation_space()
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Observation, Info]:
         """A new network: the one that the emulator draws from this seed."""
+        for name in options or ():
+            raise InvalidInputError(f"options.{name}", "reset() takes no options; give settings to make()")
         super().reset(seed=seed)
         drawn = int(self.np_random.integers(_SEEDS)) if seed is None else seed
         self._step, self._network = 0, self._begin(self._config.model_copy(update={"seed": drawn}))
@@ -92,6 +104,14 @@ class Face(gymnasium.Env[Observation, Action], ABC):
             usual["max_steps"] = _BASELINE_STEPS
         return self._encoded(duderan.solve(report, scheme, **usual | options).allocation)
 
+    def _limit_steps(self, max_episode_steps: int) -> None:
+        """Gymnasium's limit takes the place of the default of `steps`."""
+        if self._has_own_steps and max_episode_steps > self._config.steps:
+            detail = f"is never reached, since steps is {self._config.steps}; give only one of them"
+            raise InvalidInputError("max_episode_steps", detail)
+        self._config = self._config.model_copy(update={"steps": max_episode_steps})
+        self.observation_space = self._observation_space()
+
     def _sampling_mask(self) -> tuple[NDArray[np.int8], ...]:
         """As `action_space.sample` takes it. A broadcast mask has one row for all devices, which is converted once."""
         rows: list[NDArray[np.int8]] = []
@@ -114,6 +134,9 @@ class Face(gymnasium.Env[Observation, Action], ABC):
     @abstractmethod
     def _move_on(self, scored: Played) -> None:
         """Take in the next period's report."""
+
+    @abstractmethod
+    def _observation_space(self) -> gymnasium.Space[Any]: ...
 
     @abstractmethod
     def _observe(self) -> Observation: ...

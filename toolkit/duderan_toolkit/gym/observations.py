@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from duderan import Allocation, Network
 from duderan.arrays import Floats
-from duderan.model.columns import properties
+from duderan.scenarios import generator
+from duderan_toolkit.emulator.config import Config
 
 Observation = dict[str, NDArray[Any]]
 
@@ -28,18 +29,37 @@ _PROPERTIES = {
 }
 
 
-def observation_space(network: Network, **others: spaces.Space[Any]) -> spaces.Space[Any]:
+def observation_space(network: Network, config: Config, **others: spaces.Space[Any]) -> spaces.Space[Any]:
+    """Its bounds fit every network that these settings draw, and no more, since wrappers scale by them."""
     devices, stations, _ = network.shape
     entries: dict[str, spaces.Space[Any]] = {
         "path_loss_db": spaces.Box(0, UNREPORTED_DB, (devices, stations)),
         "ul_station": spaces.MultiDiscrete([stations + 1] * devices),
         "dl_station": spaces.MultiDiscrete([stations + 1] * devices),
     }
+    largest = _largest_draws(config) if config.snapshot is None else {}
     for key, (part, name, unit) in _PROPERTIES.items():
-        nodes = getattr(network, part)
-        allowed = properties(type(nodes))[name].allowed
-        entries[key] = spaces.Box(min(allowed.low, 0) / unit, allowed.high / unit, (len(nodes),))
+        entries[key] = box_around(getattr(getattr(network, part), name) / unit, largest.get(name, 0) / unit)
     return spaces.Dict(entries | others)
+
+
+def box_around(values: Floats, largest: float = 0) -> spaces.Box:
+    """It includes 0, and always has a width to divide by."""
+    known = np.nan_to_num(values)
+    low, high = np.float32(known.min(initial=0)), np.float32(known.max(initial=largest))
+    return spaces.Box(low, high if high > low else 1, values.shape)
+
+
+def _largest_draws(config: Config) -> dict[str, float]:
+    """Of the properties that differ from seed to seed."""
+    input_bits = round(max(generator._INPUT_BITS) * config.task_scale)
+    return {
+        "input_bits": input_bits,
+        "output_bits": round(input_bits * generator._OUTPUT_PER_INPUT_BIT),
+        "cpu_cycles": input_bits * max(generator._CYCLES_PER_BIT),
+        "weight": generator._PRIORITY_WEIGHT if config.priority_share else 0,
+        "deadline_s": config.task_deadline_s or 0,
+    }
 
 
 class Observer:

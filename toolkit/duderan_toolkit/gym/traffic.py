@@ -1,5 +1,6 @@
 """`DuderanTraffic-v0`: cells and servers, for tasks that arrive and queue."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from duderan.arrays import Ints
 from duderan.model.allocation import GONE_STATION, NO_STATION
 from duderan.model.array_input import flattened
 from duderan.model.evaluation import RESOURCES
-from duderan.model.ranges import TASK_RATE
 from duderan_service.wire.reader import Names
 from duderan_toolkit.emulator.config import Config
 from duderan_toolkit.emulator.ran import Played
@@ -19,36 +19,49 @@ from duderan_toolkit.emulator.rans.builtin import BuiltinRan, Trace
 from duderan_toolkit.emulator.session import Session
 from duderan_toolkit.emulator.world import World, with_settings
 from duderan_toolkit.enforcement import enforce
+from duderan_toolkit.gym.action_space import ActionSpace
 from duderan_toolkit.gym.actions import rows_of
-from duderan_toolkit.gym.face import Action, Face
-from duderan_toolkit.gym.observations import Observation, Observer, observation_space
+from duderan_toolkit.gym.face import Action, Face, Info, joined
+from duderan_toolkit.gym.observations import Observation, Observer, box_around, observation_space
 
 # Tasks of 30 to 60 kbit, so that many begin and end within an episode.
 _DEFAULTS = {"task_scale": 0.01, "task_rate_hz": 2.0}
-_MOST_WAITING = 1e9
+# The bound on waiting tasks counts no more steps, or an endless episode would dwarf every queue.
+_MOST_COUNTED_STEPS = 1000
 
 
 class TrafficEnv(Face):
     """An agent gives each device its two stations and its server, and the stations schedule as under `cells`.
 
     The reward is minus the weighted latency of the period's tasks, in seconds for each device.
-    `settings` are those of the emulator, such as `devices`, `task_rate_hz`, `snapshot` and `steps`.
+    The settings, by name or in one dictionary, are the emulator's, such as `devices`, `task_rate_hz`, `snapshot` and `steps`.
     """
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, settings: Info | None = None, /, render_mode: str | None = None, **named: Any) -> None:
+        settings = joined(settings, named)
         radio = settings.get("radio", {})
         with_cells = {"radio": {"control": "cells"} | radio} if isinstance(radio, dict) else {}
         super().__init__((_DEFAULTS if settings.get("snapshot") is None else {}) | settings | with_cells)
         (devices, stations, _), nodes = self._network.shape, len(self._nodes)
         self._counts = np.repeat([stations + 1, stations + 1, nodes + 1], devices)
-        self.action_space = spaces.MultiDiscrete(self._counts)
-        self.observation_space = observation_space(
+        self.action_space = ActionSpace(self._counts)
+
+    def _observation_space(self) -> spaces.Space[Any]:
+        devices, nodes = len(self._network.devices), len(self._nodes)
+        return observation_space(
             self._network,
+            self._config,
             server=spaces.MultiDiscrete([nodes + 1] * devices),
-            rate_hz=spaces.Box(0, TASK_RATE.high, (devices,)),
-            waiting_tasks=spaces.Box(0, _MOST_WAITING, (devices,)),
+            rate_hz=box_around(self._network.devices.rate_hz),
+            waiting_tasks=spaces.Box(0, self._most_waiting(), (devices,)),
             load=spaces.Box(0, 1, (len(RESOURCES), nodes)),
         )
+
+    def _most_waiting(self) -> int:
+        """All that the busiest device gets in an episode, with six standard deviations to spare."""
+        duration_s = self._config.period_s * min(self._config.steps, _MOST_COUNTED_STEPS)
+        mean = float(self._network.devices.rate_hz.max()) * duration_s
+        return math.ceil(mean + 6 * math.sqrt(mean + 1))
 
     def _begin(self, config: Config) -> Network:
         world = World(config)
@@ -104,10 +117,11 @@ class TrafficEnv(Face):
         load = np.zeros((len(RESOURCES), len(self._nodes)), np.float32)
         for each in traffic.loads if traffic else ():
             load[RESOURCES.index(each["resource"]), self._nodes[each["id"]]] = each["load"]
+        waiting = np.minimum(traffic.waiting, self._most_waiting()) if traffic else np.zeros(len(devices))
         return self._observer.observe(self._reported_db, Allocation(ul, None, dl, None)) | {
             "server": server,
             "rate_hz": devices.rate_hz.astype(np.float32),
-            "waiting_tasks": (traffic.waiting if traffic else np.zeros(len(devices))).astype(np.float32),
+            "waiting_tasks": waiting.astype(np.float32),
             "load": load,
         }
 

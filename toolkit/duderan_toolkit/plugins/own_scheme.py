@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from duderan import Allocation, DuderanError, InvalidInputError, Network, Scheme
+from duderan_toolkit.plugins.hosting import hosting
 from duderan_toolkit.plugins.importing import imported, is_import_name
 
 BUILT_IN = tuple(scheme.value for scheme in Scheme)
@@ -49,7 +50,7 @@ class OwnScheme(NamedTuple):
     code: bytes | None = None
 
     def function(self) -> Callable[..., Any]:
-        with contextlib.redirect_stdout(sys.stderr):
+        with hosting():
             return imported("--scheme", self.name) if self.code is None else pickle.loads(self.code)
 
     def allocate(self, network: Network, seed: int, place: str) -> tuple[Allocation, float]:
@@ -60,15 +61,15 @@ class OwnScheme(NamedTuple):
         function, failed = self.function(), f"{self.name} failed on {place}"
         random.seed(seed)
         np.random.seed(seed % 2**32)  # noqa: NPY002
-        started_s = time.perf_counter()
         try:
-            with contextlib.redirect_stdout(sys.stderr):  # standard output may be JSON or CSV
+            with hosting():
+                started_s = time.perf_counter()
                 allocation = function(network)
+                elapsed_ms = 1000 * (time.perf_counter() - started_s)
         except (Exception, SystemExit) as error:
             their_frames = error.__traceback__ and error.__traceback__.tb_next
             trace = "".join(traceback.format_exception(type(error), error, their_frames)) if their_frames else ""
             raise SchemeError(f"{failed}: {type(error).__name__}: {error}", trace) from None
-        elapsed_ms = 1000 * (time.perf_counter() - started_s)
         if not isinstance(allocation, Allocation):
             cure = "; return its .allocation" if hasattr(allocation, "allocation") else ""
             raise SchemeError(f"{failed}: it must return a duderan.Allocation, not {type(allocation).__name__}{cure}")

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from duderan import Channel, InvalidInputError, Network, Scheme
+from duderan import Allocation, Channel, InvalidInputError, Network, Scheme
 from duderan.arrays import Floats
 from duderan_toolkit.emulator.config import NS3, Config
 from duderan_toolkit.emulator.frame import Frame
-from duderan_toolkit.emulator.ran import Ran
+from duderan_toolkit.emulator.ran import Delivery, Played, Ran
 from duderan_toolkit.emulator.rans.ns3 import Ns3Ran, Run
 from duderan_toolkit.emulator.world import starting_point, with_settings
 from duderan_toolkit.ns3.rivals import RIVALS, TRAFFIC_RIVALS
+from duderan_toolkit.plugins.hosting import hosting
 from duderan_toolkit.plugins.importing import imported
 
 
@@ -39,11 +40,31 @@ def _new_ran(config: Config, network: Network, bounds_m: Floats, scheme: str) ->
             return Ns3Ran(network, run._replace(is_stock=True, is_decoupled=False, plan=plan))
         is_coupled = scheme in (Scheme.CUDA, Scheme.STRONGEST) or (scheme == Scheme.JOINT and config.couples(network))
         return Ns3Ran(network, run._replace(is_decoupled=not is_coupled))
-    ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
-    for method in ("report", "play"):
-        if not callable(getattr(ran, method, None)):
-            raise InvalidInputError("ran", f"what {config.ran} made has no method {method}")
-    return ran
+    return _OwnRan(config, network)
+
+
+class _OwnRan:
+    """A user's simulator, whose log stays out of the command's results."""
+
+    @hosting()
+    def __init__(self, config: Config, network: Network) -> None:
+        self._ran: Ran = imported("ran", config.ran)(network, config.period_s, config.seed)
+        for method in ("report", "play"):
+            if not callable(getattr(self._ran, method, None)):
+                raise InvalidInputError("ran", f"what {config.ran} made has no method {method}")
+
+    @hosting()
+    def report(self) -> Network:
+        return self._ran.report()
+
+    @hosting()
+    def play(self, allocation: Allocation | None) -> Delivery | Played:
+        return self._ran.play(allocation)
+
+    @hosting()
+    def close(self) -> None:
+        getattr(self._ran, "close", lambda: None)()
+        del self._ran  # a destructor may print too
 
 
 def _without_channel(network: Network, config: Config) -> Network:

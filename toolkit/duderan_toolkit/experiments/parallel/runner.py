@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 from duderan_service.worker import exit_with_parent
 from duderan_toolkit.experiments.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
+from duderan_toolkit.plugins.hosting import give_up_output
 
 # Enough to outweigh the cost of a task, and little to lose in an interruption.
 _DROPS_PER_TASK = 5
@@ -58,3 +59,4 @@ def _run_locally(
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_with_parent()
+    give_up_output()

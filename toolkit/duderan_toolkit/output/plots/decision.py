@@ -18,6 +18,7 @@ from duderan_service.wire.reader import Names
 from duderan_toolkit.decisions import violations_in
 from duderan_toolkit.output import charts
 from duderan_toolkit.output.plots.layout import ground_positions
+from duderan_toolkit.output.plots.notebook import NotebookFigure
 from duderan_toolkit.output.plots.queues import draw_loads, draw_on_time
 from duderan_toolkit.output.tables import Row, device_rows
 
@@ -42,7 +43,7 @@ class _Shown(NamedTuple):
 
 def draw_decision(network: Network, decision: Decision) -> Figure:
     shown = _shown(network, decision)
-    figure = Figure(figsize=(13, 12.5 if decision.loads else 9.5), layout="constrained")
+    figure = NotebookFigure(figsize=(13, 12.5 if decision.loads else 9.5), layout="constrained")
     heights = (3, 2, 2) if decision.loads else (3, 2)
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
