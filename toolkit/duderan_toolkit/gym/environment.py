@@ -20,7 +20,7 @@ class OffloadingEnv(Face):
     """An agent gives each device its stations, subchannels and power from realistic reports.
 
     The reward is minus the weighted latency that devices get on the true network, in seconds for each device.
-    The settings, by name or in one dictionary, are the emulator's, such as `devices`, `snapshot`, `steps` and `handover_cost_s`.
+    The settings are the emulator's, such as `devices`, `snapshot`, `steps` and `handover_cost_s`.
     """
 
     def __init__(self, settings: Info | None = None, /, render_mode: str | None = None, **named: Any) -> None:

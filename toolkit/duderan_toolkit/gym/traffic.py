@@ -34,7 +34,7 @@ class TrafficEnv(Face):
     """An agent gives each device its two stations and its server, and the stations schedule as under `cells`.
 
     The reward is minus the weighted latency of the period's tasks, in seconds for each device.
-    The settings, by name or in one dictionary, are the emulator's, such as `devices`, `task_rate_hz`, `snapshot` and `steps`.
+    The settings are the emulator's, such as `devices`, `task_rate_hz`, `snapshot` and `steps`.
     """
 
     def __init__(self, settings: Info | None = None, /, render_mode: str | None = None, **named: Any) -> None:
