@@ -90,6 +90,13 @@ def test_native_output_is_diverted_only_while_it_runs(write, capfd):
     assert (json.loads(output)["scheme"], "its log" in errors, capfd.readouterr().out) == ("native:loud", True, "ours")
 
 
+@slow
+def test_native_output_is_dropped_if_standard_error_is_closed(write):
+    write("mute.py", f"{(ROOT / 'examples/own_scheme.py').read_text()}\nimport os\nos.write(1, b'its log')")
+    output, _ = processes.duderan(*SOLVE, "--json", "--scheme=mute:greedy", preexec_fn=lambda: os.close(2))
+    assert json.loads(output)["scheme"] == "mute:greedy"
+
+
 def test_its_own_parser_sees_none_of_our_flags(write, capsys):
     write("parses.py", f"{SCHEME}import argparse\nargparse.ArgumentParser().parse_args()")
     assert "parses:pick" in in_process(capsys, *SOLVE, "--scheme=parses:pick")[0]

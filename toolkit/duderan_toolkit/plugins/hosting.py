@@ -34,7 +34,10 @@ def give_up_output() -> None:
     """For a process with no more results to print. Exit handlers, and C++'s and Fortran's buffers, write last."""
     _flush()
     with contextlib.suppress(OSError):
-        os.dup2(_STDERR, _STDOUT)
+        # If standard error was closed at the start, its number may now be any file's.
+        target = os.dup(_STDERR) if sys.__stderr__ else os.open(os.devnull, os.O_WRONLY)
+        os.dup2(target, _STDOUT)
+        os.close(target)
 
 
 @contextlib.contextmanager
