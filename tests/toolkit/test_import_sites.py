@@ -117,6 +117,14 @@ def test_a_flag_chooses_the_reading(run, stations, flags):
     assert positions(run(*shlex.split(flags), stations=stations, devices=NEAR)[0]) == expected
 
 
+@pytest.mark.parametrize("cells", ["33,,S", "33,51.6,", "33,61,S", "33,n/a,S"])
+def test_a_part_of_a_position_that_is_missing_or_bad_is_named(run, cells):
+    stations = f"LatDeg,LatMin,LatDir,LonDeg,LonMin,LonDir\n33,5.16E+01,S,70,39.3,W\n{cells},70,39,W"
+    errors = run(stations=stations, devices=NEAR, status=2)[1]
+    assert "row 2" not in errors
+    assert "row 3, column B (LatMin)" in errors or "row 3, column C (LatDir)" in errors
+
+
 def test_a_map_gives_its_ids_properties_and_heights_above_ground(run):
     station = run(stations=KML.format("relativeToGround"), devices=NEAR)[0]["base_stations"][0]
     assert station == {"id": "A", "tier": "macro", "position_m": [0, 0, 30]}

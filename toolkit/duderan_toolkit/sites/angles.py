@@ -31,7 +31,7 @@ _REWRITES = [
 def degrees(text: str, field: str) -> float:
     """From text in lower case, such as 53.47 n or 53°28'12"n. NaN for anything else."""
     for pattern, plain in _REWRITES:
-        text = pattern.sub(plain, text)  # type: ignore[call-overload]
+        text = pattern.sub(plain, text)
     if not (match := _ANGLE.fullmatch(text)):
         return math.nan
     before, *written, after = match.groups()

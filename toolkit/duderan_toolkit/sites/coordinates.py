@@ -2,11 +2,14 @@
 
 import re
 
+import numpy as np
+
 from duderan import InvalidInputError
+from duderan.model.ranges import Range
 from duderan_service.wire.explain import describe
 from duderan_toolkit.sites.angles import SIGNS
 from duderan_toolkit.sites.headers import PARTS, key
-from duderan_toolkit.sites.numbers import is_empty
+from duderan_toolkit.sites.numbers import is_empty, read_numbers
 from duderan_toolkit.sites.options import Unit
 from duderan_toolkit.sites.table import Table
 from duderan_toolkit.sites.workbook import StoredNumber
@@ -70,9 +73,8 @@ def _join_parts(table: Table) -> None:
         if fields[2] not in table.columns.keys() | table.named:
             _check_no_hemisphere_is_left(table, axis)
         if used := [field for field in fields if field in table.columns]:
-            rows = zip(*map(table.texts, (axis, *fields)), strict=True)
             titles = ", ".join(filter(None, map(table.title, (axis, *used))))
-            table.derive(axis, table.columns[axis], [_joined(*cells) for cells in rows])
+            table.derive(axis, table.columns[axis], _joined(table, axis))
             table.parts |= {table.columns.pop(field) for field in used}
             table.note(f"{table.name}: the {axis} is put together from {titles}")
 
@@ -96,8 +98,8 @@ def _find_parts(table: Table, axis: str, is_whole: bool) -> None:
 
 
 def _is_hemisphere(table: Table, column: int, axis: str) -> bool:
-    letters = {text.casefold() for text in _filled(table.cells(column))}
-    return bool(letters) and letters <= _LETTERS[axis]
+    texts = (text.casefold() for row in table.rows if not is_empty(text := row.cells[column]))
+    return next(texts, "") in _LETTERS[axis] and all(text in _LETTERS[axis] for text in texts)
 
 
 def _check_no_part_is_left(table: Table) -> None:
@@ -115,7 +117,7 @@ def _check_no_part_is_left(table: Table) -> None:
 
 def _check_no_hemisphere_is_left(table: Table, axis: str) -> None:
     """Unless the numbers carry their own signs."""
-    if any(re.search(r"^[-\u2212]|[nsewNSEW]", text) for text in _filled(table.texts(axis))):
+    if re.search(r"(?m)^[-\u2212]|[nsewNSEW]", "\n".join(_filled(table.texts(axis)))):
         return
     for column in table.open_columns():
         title = key(table.header[column])
@@ -132,15 +134,31 @@ def _two_readings(table: Table, column: int, field: str) -> InvalidInputError:
     return InvalidInputError(table.name, f"{name} looks like part of a position; {cure}")
 
 
-def _joined(whole: str, minutes: str, seconds: str, hemisphere: str) -> str:
-    if is_empty(whole):
-        return ""
-    if minutes or seconds:
-        parts = re.sub(r"([.,]0*)?\xb0?$", "", whole), minutes.rstrip("'") or "0", seconds.rstrip("'\"")
-        whole = " ".join(parts).rstrip()
-    letter = "" if is_empty(hemisphere) else hemisphere
-    # A sign and a letter that agree say the same thing twice.
-    return f"{whole.removeprefix('-') if letter[:1].casefold() in ('s', 'w') else whole} {letter}".rstrip()
+def _joined(table: Table, axis: str) -> list[str]:
+    """A part that other rows have must not be missing, or the site would move."""
+    texts, letters = table.texts(axis), table.texts(f"{axis}_hemisphere")
+    fields = [field for part in PARTS[:2] if _filled(table.texts(field := f"{axis}_{part}"))]
+    minutes = np.zeros(len(table))
+    for field in fields:
+        table.derive(
+            field,
+            table.columns[field],
+            [text.rstrip("'\"") if text[-1:] in "'\"" else text for text in table.texts(field)],
+        )
+        minutes += read_numbers(table, field, Range(0, 60)) / (60 if field.endswith("seconds") else 1)
+    is_negative = [letter[:1].casefold() in ("s", "w") for letter in letters]
+    fields += [f"{axis}_hemisphere"] * any(is_negative)
+    cells, joined = {field: table.texts(field) for field in fields}, []
+    for index, text in enumerate(texts):
+        gaps = [field for field in fields if is_empty(cells[field][index])]
+        for field in () if is_empty(text) else gaps:
+            table.reject(index, field, "has no value, but other rows have one; fill it in, or give --skip-unplaced")
+        if minutes[index] > 0:
+            text = re.sub(r"([.,]0*)?\xb0?$", "", text, count=1) + f" {min(minutes[index], 60 - 1e-9):.9f}"
+        # A sign and a letter that agree say the same thing twice.
+        text = f"{text.removeprefix('-') if is_negative[index] else text} {letters[index] * (not is_empty(letters[index]))}"
+        joined.append("" if gaps or is_empty(texts[index]) else text.rstrip())
+    return joined
 
 
 def _split_points(table: Table, field: str) -> bool:

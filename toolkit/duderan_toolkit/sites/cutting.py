@@ -78,7 +78,8 @@ def _is_inside(table: Table) -> Bools:
     grids.convert([table], needs_degrees=is_in_degrees)
     unit = choose_unit([table], are_needed=True)
     points = read_points(table, unit, are_needed=True)
-    table.raise_faults()
+    if not table.file.skips_unplaced:  # a position that cannot be read is NaN, and so is outside
+        table.raise_faults()
     assert points is not None
     if unit is Unit.METRES:
         return np.asarray(np.hypot(*(points[:, :2] - centre).T) <= radius_m)

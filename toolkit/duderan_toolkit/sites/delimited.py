@@ -32,8 +32,9 @@ def decode(name: str, data: bytes, encoding: str | None, note: Note) -> str:
 
 def stream_lines(name: str, file: IO[bytes], start: bytes, encoding: str | None, note: Note) -> Iterator[str]:
     """Of a file that is too large to hold. Its `start` shows the encoding."""
+    found: str = json.detect_encoding(start)
     try:
-        codecs.getincrementaldecoder(found := json.detect_encoding(start))().decode(start)
+        codecs.getincrementaldecoder(found)().decode(start)
     except UnicodeError:
         decode(name, start[: start.rfind(b"\n")], encoding, note)
         found = encoding or "cp1252"

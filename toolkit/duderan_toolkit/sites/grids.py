@@ -35,7 +35,7 @@ def convert(tables: Sequence[Table], *, needs_degrees: bool = False) -> None:
     named = {system for each in systems for system in each if system}
     is_flagged = any(table.file.crs for table in tables)
     has_degrees = needs_degrees or any("latitude" in table.columns and "x_m" not in table.columns for table in tables)
-    if not (is_flagged or has_degrees) and len(named) == 1 and _UTM.fullmatch(*named):
+    if not (is_flagged or has_degrees) and len(named) == 1 and _UTM.fullmatch(min(named)):
         return
     for table, own in zip(tables, systems, strict=True):
         if named and not any(own) and "x_m" in table.columns and "latitude" not in table.columns:

@@ -144,7 +144,7 @@ def matching_columns(kind: Kind, named: Mapping[str, str], header: Sequence[str]
         if name:
             columns.setdefault(key(name) or name, []).append(column)
     found = {
-        field: columns.pop(key(name) or name, None) or (columns_named(name, header) if name else [])
+        field: columns.pop(key(name) or name, []) or (columns_named(name, header) if name else [])
         for field, name in named.items()
     }
     for field, names in kind.names.items():

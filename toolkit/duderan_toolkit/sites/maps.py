@@ -17,7 +17,7 @@ _POSITION_KEYS = {name for field in ("latitude", "longitude", "x_m", "y_m", "poi
 
 
 def is_map(text: str) -> bool:
-    return re.match(r"\s*(\x1e?\{\s*\"|<(\?xml|kml|!--))", text[:1000]) is not None
+    return re.match(r"\s*(```\w*\s*|//.*\s*)?(\x1e?\{\s*\"|<(\?xml|kml|!--))", text[:1000]) is not None
 
 
 def read_features(name: str, text: str) -> list[list[str]]:
@@ -35,7 +35,7 @@ def _geojson(name: str, text: str) -> Iterator[Feature]:
         system = str(((root.get("crs") or {}).get("properties") or {}).get("name", ""))
         for feature in root["features"] if root["type"] == "FeatureCollection" else [root]:
             geometry = feature["geometry"] or {}
-            point = geometry.get("coordinates") or ()
+            point = geometry.get("coordinates") or []
             point = point[0] if geometry.get("type") == "MultiPoint" and len(point) == 1 else point
             cells = {str(title): _text(value) for title, value in (feature.get("properties") or {}).items()}
             # Map programs number their features, so a property is the better id.

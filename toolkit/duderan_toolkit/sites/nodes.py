@@ -57,7 +57,7 @@ def _ids(table: Table, prefix: str) -> list[str]:
     example = functools.cache(lambda: _unique_pair(table))
     for index, name in enumerate(ids):
         if name and (first := first_with.setdefault(name, index)) != index:
-            cure = f"{table.kind.flag} id=NAME takes another column, id={example()} joins several, and id= numbers the rows"
+            cure = f"{table.kind.flag} id=NAME takes another column, id={example()} joins two, and id= numbers the rows"
             table.reject(
                 index, "id", f"{describe(name)} is also the id in {table.row_noun} {table.rows[first].number}; {cure}"
             )

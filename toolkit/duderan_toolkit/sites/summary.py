@@ -44,11 +44,10 @@ def summary_lines(network: Network, findings: Findings) -> Iterator[str]:
     if len(heard_db := least_db[least_db < np.inf]):
         low_db, middle_db, high_db = np.percentile(heard_db, (0, 50, 100))
         deaf = f" {len(least_db) - len(heard_db):,} devices hear none." * (len(heard_db) < len(least_db))
-        yield f"Path loss to the nearest station: {low_db:.0f} to {high_db:.0f} dB, with a median of {middle_db:.0f}.{deaf}"
-    width_mhz, most = (
-        radio.subchannels * radio.subchannel_bandwidth_hz / 1e6,
-        int(devices.most_subchannels(radio).max()),
-    )
+        span = f"{low_db:.0f} to {high_db:.0f} dB, with a median of {middle_db:.0f}"
+        yield f"Path loss to the nearest station: {span}.{deaf}"
+    width_mhz = radio.subchannels * radio.subchannel_bandwidth_hz / 1e6
+    most = int(devices.most_subchannels(radio).max())
     more = "; --max-subchannels gives it more" * (most < radio.subchannels)
     yield f"Carrier: {radio.subchannels} subchannels, {width_mhz:.4g} MHz in all. A device may hold {most}{more}."
     if findings.assumptions:

@@ -16,7 +16,7 @@ def plot_sites(network: Network, least_losses_db: Floats, title: str, path: Path
     is_placed = stations.position_m is not None or devices.position_m is not None
     figure, panels = charts.new_figure(title, columns=1 + is_placed)
     if devices.position_m is not None:
-        panels[0].scatter(*devices.position_m.T[:2], s=10, color=charts.SKY, label="Device")
+        panels[0].scatter(devices.position_m[:, 0], devices.position_m[:, 1], 10, charts.BLUE, label="Device", zorder=3)
     if stations.position_m is not None:
         for label, marker, is_tier in (("Macro", "^", stations.is_macro), ("Small cell", "s", ~stations.is_macro)):
             if is_tier.any():
