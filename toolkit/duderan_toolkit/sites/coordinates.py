@@ -156,8 +156,9 @@ def _joined(table: Table, axis: str) -> list[str]:
         if minutes[index] > 0:
             text = re.sub(r"([.,]0*)?\xb0?$", "", text, count=1) + f" {min(minutes[index], 60 - 1e-9):.9f}"
         # A sign and a letter that agree say the same thing twice.
-        text = f"{text.removeprefix('-') if is_negative[index] else text} {letters[index] * (not is_empty(letters[index]))}"
-        joined.append("" if gaps or is_empty(texts[index]) else text.rstrip())
+        text = text.removeprefix("-") if is_negative[index] else text
+        text += "" if is_empty(letters[index]) else f" {letters[index]}"
+        joined.append("" if gaps or is_empty(texts[index]) else text)
     return joined
 
 
