@@ -12,7 +12,17 @@ from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import check_outputs
 from duderan_toolkit.cli.terminal import print_json, print_warnings, warn
 from duderan_toolkit.files import write_document
-from duderan_toolkit.sites.options import ChannelFile, DecimalMark, TableFile, Tier, Unit, Values
+from duderan_toolkit.sites.options import (
+    ChannelFile,
+    DecimalMark,
+    Repeats,
+    RsrpFile,
+    RsrpUnit,
+    TableFile,
+    Tier,
+    Unit,
+    Values,
+)
 
 _Columns = Annotated[
     list[str] | None,
@@ -53,7 +63,7 @@ def import_sites(
     subchannel_bandwidth_hz: Annotated[float | None, Option(help="180e3 by default.")] = None,
     carrier_hz: Annotated[float | None, Option(help="For path loss from positions; 2e9 by default.")] = None,
     channel: Annotated[
-        Path | None, Option(metavar="FILE", help=".npz, .npy or .mat arrays, in the order of the tables' rows.")
+        Path | None, Option(metavar="FILE", help="Gains or path losses: .npz, .npy, .mat, HDF5, CSV or xlsx.")
     ] = None,
     array: Annotated[
         str | None, Option(metavar="NAME", help="The channel's array: the uplink, or both directions.")
@@ -70,6 +80,18 @@ def import_sites(
     gain_offset_db: Annotated[
         float | None, Option(min=-300, max=300, help="Added to every gain of the channel, to undo a scale.")
     ] = None,
+    rsrp: Annotated[Path | None, Option(metavar="FILE", help="CSV or xlsx, with RSRPs by device and cell.")] = None,
+    rsrp_sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of RSRPs.")] = None,
+    rsrp_unit: Annotated[RsrpUnit | None, Option(case_sensitive=False, help="dbm by default.")] = None,
+    rsrp_repeats: Annotated[
+        Repeats | None, Option(case_sensitive=False, help="What stands for several RSRPs of one device and cell.")
+    ] = None,
+    rsrp_skip_unknown: Annotated[
+        bool, Option("--rsrp-skip-unknown", help="Leave out RSRPs of devices and cells that the tables lack.")
+    ] = False,
+    trust_channel: Annotated[
+        bool, Option("--trust-channel", help="Accept a channel or RSRPs that do not fit the positions.")
+    ] = False,
     task_rate_hz: traffic.TaskRateHz = None,
     task_arrivals: traffic.TaskArrivals = None,
     task_on_time: traffic.TaskOnTime = None,
@@ -87,7 +109,7 @@ def import_sites(
     from duderan_toolkit.sites.snapshot import imported_snapshot
 
     out = None if str(out) == "-" else out
-    check_outputs({"--out": out}, {"--stations": stations, "--devices": devices, "--channel": channel})
+    check_outputs({"--out": out}, {"--stations": stations, "--devices": devices, "--channel": channel, "--rsrp": rsrp})
     of_channel: dict[str, Any] = {
         "array": array,
         "dl_array": dl_array,
@@ -98,6 +120,13 @@ def import_sites(
     for name, value in of_channel.items():
         if value is not None and channel is None:
             raise InvalidInputError(f"--{name.replace('_', '-')}", "needs --channel")
+    of_rsrp = _given(sheet=rsrp_sheet, unit=rsrp_unit, repeats=rsrp_repeats, skip_unknown=rsrp_skip_unknown or None)
+    if of_rsrp and rsrp is None:
+        raise InvalidInputError(f"--rsrp-{next(iter(of_rsrp)).replace('_', '-')}", "needs --rsrp")
+    if rsrp and channel:
+        raise InvalidInputError("--rsrp", "cannot be given together with --channel")
+    if trust_channel and not (rsrp or channel):
+        raise InvalidInputError("--trust-channel", "needs --channel or --rsrp")
     radio = {"subchannels": subchannels, "subchannel_bandwidth_hz": subchannel_bandwidth_hz, "carrier_hz": carrier_hz}
     given = _given(**radio, control=control, ul_time_share=ul_time_share, dl_time_share=dl_time_share)
     given |= _given(ul_access_delay_s=ul_access_delay_s, dl_access_delay_s=dl_access_delay_s)
@@ -110,7 +139,9 @@ def import_sites(
         document, warnings = imported_snapshot(
             TableFile(stations, station_column or (), station_sheet, encoding, decimal),
             TableFile(devices, device_column or (), device_sheet, encoding, decimal),
-            None if channel is None else ChannelFile(channel, **of_channel),
+            None if channel is None else ChannelFile(channel, **of_channel, encoding=encoding),
+            rsrp_file=None if rsrp is None else RsrpFile(rsrp, **of_rsrp, encoding=encoding),
+            trust_channel=trust_channel,
             radio=given,
             settings=settings,
             tasks=tasks,

@@ -1,7 +1,8 @@
-"""The numeric arrays in a NumPy or MATLAB file, by name. Nothing is unpickled."""
+"""The numeric arrays in a NumPy, MATLAB or HDF5 file, by name. Nothing is unpickled."""
 
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -10,10 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duderan import InvalidInputError
+from duderan_toolkit.sites.headers import key
 
 Arrays = dict[str, NDArray[Any]]
 
 _HDF5_MAGIC, _MAT_HEADER_BYTES = b"\x89HDF", 512
+DELAYS = r"(path)?(taus?|delays?|toas?)(s|ns|us)?"  # the keys of arrays that hold the paths' delays
+
+
+def last_key(name: str) -> str:
+    return key(name.rpartition(".")[2])
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file is text, gzipped or a workbook, and so holds no arrays."""
+    with path.open("rb") as file:
+        start = file.read(_MAT_HEADER_BYTES + len(_HDF5_MAGIC))
+    if start.startswith(b"PK"):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return "xl/workbook.xml" in archive.namelist()
+        except zipfile.BadZipFile:
+            return False
+    if start.startswith((b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff")):
+        return True
+    return re.search(rb"[\0-\x08]", start) is None and not start.startswith((b"MATLAB", _HDF5_MAGIC))
 
 
 def load_arrays(path: Path) -> Arrays:
@@ -24,17 +46,18 @@ def load_arrays(path: Path) -> Arrays:
         try:
             if start.startswith((b"PK", b"\x93NUMPY")):
                 arrays = _from_numpy(file, path.stem)
-            elif start.endswith(_HDF5_MAGIC):
-                arrays = _from_hdf5(file)
+            elif start.startswith(_HDF5_MAGIC) or start.endswith(_HDF5_MAGIC):
+                arrays = _from_hdf5(file, is_matlab=not start.startswith(_HDF5_MAGIC))
             else:
                 arrays = _from_mat(path)
         except ImportError:
-            cure = "run pip install 'duderan[hdf5]', or save it with -v7"
-            raise InvalidInputError(str(path), f"is a MATLAB v7.3 file, which needs h5py; {cure}") from None
+            cure = "run pip install 'duderan[hdf5]', or save it as .npz or with -v7"
+            raise InvalidInputError(str(path), f"is HDF5 or MATLAB v7.3, which needs h5py; {cure}") from None
         except MemoryError:
             raise InvalidInputError(str(path), "does not fit in memory; save fewer devices or frequencies") from None
         except Exception:  # each reader has many errors of its own
-            raise InvalidInputError(str(path), "is damaged, or is not an .npz, .npy or .mat file of numbers") from None
+            kinds = "an .npz, .npy or .mat file of numbers, nor HDF5, CSV or xlsx"
+            raise InvalidInputError(str(path), f"is damaged, or is not {kinds}") from None
     if not arrays:
         raise InvalidInputError(str(path), "has no array of numbers; Python objects, such as dicts, are not read")
     return _with_parts_joined(arrays)
@@ -69,21 +92,33 @@ def _flattened(name: str, value: Any) -> Arrays:
     return {name: value} if value.dtype.kind in "iufc" and value.size else {}
 
 
-def _from_hdf5(file: IO[bytes]) -> Arrays:
+def _from_hdf5(file: IO[bytes], *, is_matlab: bool) -> Arrays:
     import h5py
 
-    def flattened(name: str, node: Any) -> Arrays:
+    def flattened(name: str, node: Any, *, by_columns: bool) -> Arrays:
         if isinstance(node, h5py.Group):
-            return _merged(flattened(f"{name}.{field}", node[field]) for field in node)
+            if "OCTAVE_NEW_FORMAT" in node.attrs:
+                return flattened(name, node["value"], by_columns=True)
+            # A link may lead to another file, or in a circle.
+            fields = [field for field in node if isinstance(node.get(field, getlink=True), h5py.HardLink)]
+            return _merged(
+                flattened(f"{name}.{field}".lstrip("."), node[field], by_columns=by_columns)
+                for field in fields
+                if not field.startswith("#")
+            )
         if node.attrs.get("MATLAB_class") in (b"char", b"logical") or node.attrs.get("MATLAB_empty"):
             return {}
-        value = np.asarray(node).T  # MATLAB stores columns first
+        if not isinstance(node, h5py.Dataset) or node.shape is None:
+            return {}
+        value = np.asarray(node).T if by_columns else np.asarray(node)
         if h5py.check_ref_dtype(node.dtype):
-            return _stacked([flattened(name, root[cell]) for cell in value.flat], value.shape)
-        return _flattened(name, value["real"] + 1j * value["imag"] if value.dtype.names else value)
+            return _stacked([flattened(name, root[cell], by_columns=by_columns) for cell in value.flat], value.shape)
+        if value.dtype.kind == "O":  # text
+            return {}
+        return _flattened(name, value["real"] + 1j * value["imag"] if value.dtype.names == ("real", "imag") else value)
 
     with h5py.File(file) as root:
-        return _merged(flattened(name, root[name]) for name in root if not name.startswith("#"))
+        return flattened("", root, by_columns=is_matlab)  # MATLAB and Octave store columns first
 
 
 def _merged(parts: Iterable[Arrays]) -> Arrays:
@@ -93,11 +128,23 @@ def _merged(parts: Iterable[Arrays]) -> Arrays:
 def _stacked(cells: Sequence[Arrays], shape: tuple[int, ...]) -> Arrays:
     """What all cells have, in one shape."""
     axes = [length for length in shape if length > 1]
+    for name in _merged(cells[:1]):
+        if name.endswith(".coeff") and all(name in cell for cell in cells):
+            _pad_paths(cells, name)
     return {
         name: np.stack([cell[name] for cell in cells]).reshape(*axes, *first.shape)
         for name, first in _merged(cells[:1]).items()
         if all(name in cell and cell[name].shape == first.shape for cell in cells)
     }
+
+
+def _pad_paths(cells: Sequence[Arrays], name: str) -> None:
+    """QuaDRiGa's links differ in their number of paths, which is the third axis. A path of no power adds nothing."""
+    paths = max(np.atleast_3d(cell[name]).shape[2] for cell in cells)
+    for cell in cells:
+        array = np.atleast_3d(cell[name])
+        if array.shape[2] < paths:
+            cell[name] = np.pad(array, [(0, (paths - array.shape[2]) * (axis == 2)) for axis in range(array.ndim)])
 
 
 def _with_parts_joined(arrays: Arrays) -> Arrays:

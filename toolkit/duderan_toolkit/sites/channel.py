@@ -1,4 +1,4 @@
-"""A snapshot's dense channel, from a ray tracer's arrays."""
+"""A snapshot's dense channel, from a ray tracer's arrays or a table."""
 
 import re
 from dataclasses import dataclass
@@ -12,20 +12,12 @@ from duderan.arrays import Floats
 from duderan.model.array_input import first_index
 from duderan_service import limits
 from duderan_service.wire.explain import describe
-from duderan_toolkit.sites.arrays import Arrays, load_arrays
-from duderan_toolkit.sites.axes import (
-    AVERAGED,
-    DEEPMIMO,
-    KEPT,
-    SUMMED,
-    Axes,
-    fitting_axes,
-    named_axes,
-    only_axes,
-    reduced,
-)
-from duderan_toolkit.sites.headers import key
+from duderan_toolkit.sites.arrays import Arrays, is_table, last_key, load_arrays
+from duderan_toolkit.sites.axes import AVERAGED, KEPT, SUMMED, Axes, named_axes, only_axes, reduced
+from duderan_toolkit.sites.layouts import describes_another, fitting_axes, is_deepmimo, open_readings
+from duderan_toolkit.sites.matrix import load_matrix
 from duderan_toolkit.sites.options import ChannelFile, Note, Values
+from duderan_toolkit.sites.pairs import Ids
 from duderan_toolkit.sites.table import listed
 
 # Patterns for the keys of arrays' names.
@@ -41,15 +33,20 @@ _MEANINGS = {
     Values.GAIN_DB: "gains in dB",
     Values.PATH_LOSS_DB: "path losses in dB",
 }
+_LEAST_LOSS_DB, _MOST_LOSS_DB = 1, 500
+_MOST_MISMATCH_DB = 10  # between coefficients and the path losses beside them, which fading and antennas explain
 
 
-def read_channel(file: ChannelFile, counts: tuple[int, int], subchannels: int | None, note: Note) -> tuple[Arrays, int]:
-    """The arrays of the snapshot's `channel`, and the number of subchannels. `counts` are of devices and stations."""
-    reader = _Reader(file, load_arrays(file.path), counts, note)
+def read_channel(file: ChannelFile, ids: Ids, subchannels: int | None, note: Note) -> tuple[Arrays, int]:
+    """The arrays of the snapshot's `channel`, and the number of subchannels."""
+    arrays, is_by_id = load_matrix(file, ids, note) if is_table(file.path) else (load_arrays(file.path), False)
+    reader = _Reader(file, arrays, (len(ids[0]), len(ids[1])), subchannels, is_by_id, note)
     names = reader.chosen_names()
     if ignored := [name for name in reader.arrays if name not in names.values()]:
         note(f"{file.path}: ignores the arrays {listed(ignored)}")
-    gains = {field: reader.gain(name, is_loss=field == "path_loss_db") for field, name in names.items()}
+    # Beside gains, --values speaks of those, and a path loss is what its name says.
+    beside = "path_loss_db" if len(names) > 1 else None
+    gains = {field: reader.gain(name, is_loss=field == beside) for field, name in names.items()}
     channel: Arrays = {"path_loss_db": _loss_db(gains["path_loss_db"])} if "path_loss_db" in gains else {}
     if not gains.keys() >= {"ul_gain", "dl_gain"}:
         note(f"{file.path}: the channel is taken as reciprocal, the same in both directions; see --dl-array")
@@ -66,7 +63,9 @@ def read_channel(file: ChannelFile, counts: tuple[int, int], subchannels: int | 
 class _Reader:
     file: ChannelFile
     arrays: Arrays
-    counts: tuple[int, int]
+    counts: tuple[int, int]  # of devices and stations
+    subchannels: int | None
+    is_by_id: bool
     note: Note
 
     def chosen_names(self) -> dict[str, str]:
@@ -81,15 +80,18 @@ class _Reader:
             return names
         free = [name for name in self.arrays if name not in names.values()]
         for field, pattern in _FIELDS.items():
-            if len(matching := [name for name in free if re.fullmatch(pattern, _last_key(name))]) == 1:
+            if len(matching := [name for name in free if re.fullmatch(pattern, last_key(name))]) == 1:
                 names.setdefault(field, matching[0])
         others = [name for name in free if name not in names.values()]
+        others = [name for name in others if self.arrays[name].dtype.kind == "c" or not describes_another(name)]
+        if len(self.arrays) == 1 and not names:
+            others = free
         complex_ones = [name for name in others if self.arrays[name].dtype.kind == "c"]
         if "ul_gain" in names or (names and not complex_ones):
             return names
         candidates = complex_ones or others
         if len(candidates) > 1:
-            candidates = [name for name in candidates if self._fitting_axes(name)]
+            candidates = [name for name in candidates if fitting_axes(name, self.arrays, self.counts)]
         if len(candidates) != 1:
             raise InvalidInputError(str(self.file.path), f"has the arrays {contents}; name the channel with --array")
         # A path loss beside coefficients may be of another scale, so only the coefficients count.
@@ -98,16 +100,14 @@ class _Reader:
     def gain(self, name: str, *, is_loss: bool) -> Floats:
         """K x M x N linear power gains."""
         array, where = self.arrays[name], f"{self.file.path}, array {describe(name)}"
-        axes, values = self._axes(name, where), self._values(name, where, is_loss)
+        axes = self._axes(name, where)
+        values = self._values(name, where, is_loss, axes)
         steps = [f"{where}: {list(array.shape)} is read as {','.join(axes)}, and as {_MEANINGS[values]}"]
         for verb, group in (("summed", SUMMED), ("averaged", AVERAGED)):
             long_axes = {axis: None for axis, length in zip(axes, array.shape, strict=False) if length > 1}
             if over := [axis for axis in long_axes if axis in group]:
                 steps.append(f"{verb} over {' and '.join(over)}")
         self.note(", ".join(steps))
-        if axes[-3:] == DEEPMIMO and self.file.gain_offset_db is None:
-            cure = "--gain-offset-db undoes that, with 27.1 for 512"
-            self.note(f"{where}: if it is DeepMIMO's, its powers are divided by the number of subcarriers; {cure}")
         gain = _as_gain(array, values, self.file.gain_offset_db or 0.0)
         if (is_wrong := (gain < 0) | (gain > 1)).any():
             index = first_index(is_wrong)
@@ -121,37 +121,65 @@ class _Reader:
         gain = reduced(np.nan_to_num(gain, copy=False), axes)
         if deaf := np.count_nonzero(~gain.any(axis=(1, 2))):
             self.note(f"{where}: {deaf:,} of the devices hear no station")
+        if self.file.gain_offset_db is None and values is Values.AMPLITUDE:
+            gain = gain * 10 ** (self._offset_db(name, where, axes, gain) / 10)
         return gain
 
-    def _fitting_axes(self, name: str) -> list[Axes]:
-        # Sionna's cir() has the rank of its cfr(), so only the names tell them apart.
-        array = self.arrays[name]
-        of_paths = _last_key(name) in ("a", "cir") and (array.ndim > 4 or "tau" in self.arrays)
-        return fitting_axes(array.shape, self.counts, of_paths=of_paths, is_real=array.dtype.kind != "c")
+    def _offset_db(self, name: str, where: str, axes: Axes, gain: Floats) -> float:
+        """DeepMIMO divides its powers by the number of subcarriers, which its path losses show."""
+        loss_name, offset_db = self._mismatch_db(name, axes, gain)
+        if loss_name and is_deepmimo(name) and offset_db > _MOST_MISMATCH_DB:
+            self.note(f"{where}: is raised by {offset_db:.1f} dB, to match {loss_name}; --gain-offset-db sets that")
+            return offset_db
+        if abs(offset_db) > _MOST_MISMATCH_DB:
+            finding = f"is {abs(offset_db):.1f} dB {'below' if offset_db > 0 else 'above'} what {loss_name} gives"
+            cure = f"--gain-offset-db {offset_db:.1f} matches them, and --gain-offset-db 0 keeps it as it is"
+            if self.file.array is None:
+                raise InvalidInputError(where, f"{finding}; {cure}")
+            self.note(f"{where}: {finding}; {cure}")
+        elif not loss_name and (is_deepmimo(name) or axes[-3:] == ("antenna", "antenna", "subchannel")):
+            cure = "--gain-offset-db undoes that, with 27.1 for 512"
+            self.note(f"{where}: if it is DeepMIMO's, its powers are divided by the number of subcarriers; {cure}")
+        return 0.0
+
+    def _mismatch_db(self, name: str, axes: Axes, gain: Floats) -> tuple[str | None, float]:
+        """The path losses beside the array, if there are any, and how far its median link is below them."""
+        for other, array in self.arrays.items():
+            is_beside = other != name and other.rpartition(".")[0] == name.rpartition(".")[0]
+            if is_beside and re.fullmatch(_FIELDS["path_loss_db"], last_key(other)) and array.dtype.kind != "c":
+                stated_db, loss_db = np.squeeze(array), _loss_db(gain)
+                if "device" in axes and "station" in axes[: axes.index("device")]:
+                    loss_db = loss_db.T
+                if stated_db.shape == (loss_db := np.squeeze(loss_db)).shape:
+                    is_known = np.isfinite(loss_db) & (stated_db > _LEAST_LOSS_DB) & (stated_db < _MOST_LOSS_DB)
+                    if is_known.any():
+                        return other, float(np.median(loss_db[is_known] - stated_db[is_known]))
+        return None, 0.0
 
     def _axes(self, name: str, where: str) -> Axes:
-        shape, fitting = self.arrays[name].shape, self._fitting_axes(name)
-        if name in _FIELDS and KEPT[: len(shape)] in fitting and self.file.axes is None:
+        shape = self.arrays[name].shape
+        if self.file.axes is not None:
+            return named_axes(where, self.file.axes, shape, self.counts)
+        if self.is_by_id or (name in _FIELDS and KEPT[: len(shape)] in fitting_axes(name, self.arrays, self.counts)):
             return KEPT[: len(shape)]  # a field of the snapshot has the snapshot's order
-        if self.file.axes is None:
-            return only_axes(where, fitting, shape, self.counts)
-        return named_axes(where, self.file.axes, shape, self.counts)
+        return only_axes(where, open_readings(name, self.arrays, self.counts, self.subchannels), shape, self.counts)
 
-    def _values(self, name: str, where: str, is_loss: bool) -> Values:
+    def _values(self, name: str, where: str, is_loss: bool, axes: Axes) -> Values:
         array, flagged = self.arrays[name], self.file.values
         if array.dtype.kind == "c":
             if flagged not in (None, Values.AMPLITUDE):
                 raise InvalidInputError(where, f"is complex, so --values cannot be {flagged}")
             return Values.AMPLITUDE
-        named = next((values for values, pattern in _VALUES.items() if re.fullmatch(pattern, _last_key(name))), None)
-        if values := (named if is_loss and len(self.arrays) > 1 else flagged or named):
-            return values
+        named = next((values for values, pattern in _VALUES.items() if re.fullmatch(pattern, last_key(name))), None)
+        if flagged and not (is_loss and named):
+            return flagged
+        if "real-imag" in axes:
+            return Values.AMPLITUDE
+        is_db = ((array > _LEAST_LOSS_DB) & (array < _MOST_LOSS_DB)).any()
+        if named and (is_db or named is not Values.PATH_LOSS_DB):  # some call a linear gain a path loss
+            return named
         span = f"from {np.fmin.reduce(array, None):.3g} to {np.fmax.reduce(array, None):.3g}"
         raise InvalidInputError(where, f"has real values {span}; say what they are with --values {', '.join(Values)}")
-
-
-def _last_key(name: str) -> str:
-    return key(name.rpartition(".")[2])
 
 
 def _as_gain(array: NDArray[Any], values: Values, offset_db: float) -> Floats:

@@ -49,3 +49,28 @@ class ChannelFile:
     axes: str | None = None
     values: Values | None = None
     gain_offset_db: float | None = None
+    encoding: str | None = None
+
+
+class RsrpUnit(StrEnum):
+    DBM = "dbm"
+    LTE_INDEX = "lte-index"
+    NR_INDEX = "nr-index"
+
+
+class Repeats(StrEnum):
+    """What stands for several measurements of one device and cell."""
+
+    MEAN = "mean"
+    MEDIAN = "median"
+    LAST = "last"
+
+
+@dataclass(frozen=True)
+class RsrpFile:
+    path: Path
+    sheet: str | None = None
+    unit: RsrpUnit = RsrpUnit.DBM
+    repeats: Repeats | None = None
+    skip_unknown: bool = False
+    encoding: str | None = None

@@ -14,11 +14,13 @@ from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import Document
 from duderan_toolkit.sites.arrays import Arrays
 from duderan_toolkit.sites.channel import read_channel
+from duderan_toolkit.sites.distances import check_distances
 from duderan_toolkit.sites.headers import DEVICES, STATIONS
 from duderan_toolkit.sites.loading import CUT_DOWN, load_table
 from duderan_toolkit.sites.nodes import read_devices, read_stations
-from duderan_toolkit.sites.options import ChannelFile, Note, TableFile, Tier, Unit
+from duderan_toolkit.sites.options import ChannelFile, Note, RsrpFile, TableFile, Tier, Unit
 from duderan_toolkit.sites.positions import choose_unit, on_plane_m, read_points
+from duderan_toolkit.sites.rsrp import add_links
 from duderan_toolkit.sites.table import Table
 
 _FEWER = f"lower --subchannels, or {CUT_DOWN}"
@@ -29,6 +31,8 @@ def imported_snapshot(
     device_file: TableFile,
     channel_file: ChannelFile | None,
     *,
+    rsrp_file: RsrpFile | None = None,
+    trust_channel: bool = False,
     radio: Document,
     settings: Document,
     tasks: Document,
@@ -46,19 +50,26 @@ def imported_snapshot(
     if stations.name == devices.name and devices.separator is None and device_file.sheet is None:
         raise InvalidInputError(devices.name, "would give both stations and devices; give --device-sheet")
     tables, counts = {"base_stations": stations, "devices": devices}, (len(devices), len(stations))
-    if channel_file is None:
+    measured = channel_file or rsrp_file
+    if measured is None:
         _check_size(counts, radio.get("subchannels", Radio().subchannels))
     nodes = {"base_stations": read_stations(stations, tier, macros)}
     nodes["devices"] = read_devices(devices, {station["id"] for station in nodes["base_stations"]}, seed, tasks)
-    _add_positions(nodes, tables, xy, are_needed=channel_file is None)
+    _add_positions(nodes, tables, xy, are_needed=measured is None)
     channel: Arrays = {}
     if channel_file is not None:
-        channel, subchannels = read_channel(channel_file, counts, radio.get("subchannels"), note)
+        ids = [node["id"] for node in nodes["devices"]], [node["id"] for node in nodes["base_stations"]]
+        channel, subchannels = read_channel(channel_file, ids, radio.get("subchannels"), note)
         radio = radio | {"subchannels": subchannels}
         _check_size(counts, subchannels, sum(array.nbytes for array in channel.values()))
+    if rsrp_file is not None:
+        settings = settings | {"reports": add_links(rsrp_file, nodes["devices"], nodes["base_stations"], note)}
     parts = {"radio": radio, **nodes, "channel": {name: pack(array) for name, array in channel.items()}}
     document: Document = {"version": wire.VERSION} | settings | {name: part for name, part in parts.items() if part}
-    return document, _warnings(document, tables)
+    warnings = _warnings(document, tables)
+    if measured is not None and not trust_channel:
+        check_distances(document, str(measured.path), is_rsrp=rsrp_file is not None, note=note)
+    return document, warnings
 
 
 def _add_positions(
