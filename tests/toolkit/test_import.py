@@ -387,7 +387,7 @@ def test_a_square_channel_needs_its_axes_unless_it_is_named_as_a_field(run):
         ({"H": H}, ["--subchannels", 5], "has only 4 frequencies"),
         ({"H": np.tile(H, 300)}, [], "has 1,200 frequencies; give --subchannels"),
         ({"H": {"pickled": H}}, [], "Python objects, such as dicts, are not read"),
-        ({"H": H}, ["--channel", "s"], "is not an .npz, .npy or .mat file"),
+        ({"H": H}, ["--channel", "s"], "the table of stations has no"),
     ],
 )
 def test_bad_channels_are_refused_with_their_cause(run, arrays, flags, message):

@@ -17,12 +17,14 @@ from duderan_toolkit.files import follows_from_positions
 from duderan_toolkit.sites import coordinates, grids
 from duderan_toolkit.sites.arrays import Arrays
 from duderan_toolkit.sites.channel import read_channel
+from duderan_toolkit.sites.distances import check_distances
 from duderan_toolkit.sites.headers import DEVICES, STATIONS, columns_named
 from duderan_toolkit.sites.loading import CUT_DOWN, load_table
 from duderan_toolkit.sites.masts import merge_sectors, warn_of_sectors
 from duderan_toolkit.sites.nodes import read_devices, read_stations
-from duderan_toolkit.sites.options import ChannelFile, Findings, TableFile, Tier
+from duderan_toolkit.sites.options import ChannelFile, Findings, RsrpFile, TableFile, Tier
 from duderan_toolkit.sites.positions import choose_unit, on_plane_m, read_points
+from duderan_toolkit.sites.rsrp import add_links
 from duderan_toolkit.sites.summary import check_tasks
 from duderan_toolkit.sites.table import Table
 
@@ -34,6 +36,8 @@ def imported_snapshot(
     device_file: TableFile,
     channel_file: ChannelFile | None,
     *,
+    rsrp_file: RsrpFile | None = None,
+    trust_channel: bool = False,
     radio: Document,
     settings: Document,
     tasks: Document,
@@ -56,22 +60,28 @@ def imported_snapshot(
     if stations.name == devices.name and is_workbook and device_file.sheet is None:
         raise InvalidInputError(devices.name, "would give both stations and devices; give --device-sheet")
     tables, counts = {"base_stations": stations, "devices": devices}, (len(devices), len(stations))
-    if channel_file is None:
+    measured = channel_file or rsrp_file
+    if measured is None:
         _check_size(counts, radio.get("subchannels", Radio().subchannels))
     for table in tables.values():
         coordinates.assemble(table)
     grids.convert([stations, devices])
     nodes = {"base_stations": read_stations(stations, tier, macros)}
     nodes["devices"] = read_devices(devices, {station["id"] for station in nodes["base_stations"]}, seed, tasks)
-    _add_positions(nodes, tables, findings, are_needed=channel_file is None)
+    _add_positions(nodes, tables, findings, are_needed=measured is None)
     channel: Arrays = {}
     if channel_file is not None:
-        channel, subchannels = read_channel(channel_file, counts, radio.get("subchannels"), note)
+        ids = [node["id"] for node in nodes["devices"]], [node["id"] for node in nodes["base_stations"]]
+        channel, subchannels = read_channel(channel_file, ids, radio.get("subchannels"), note)
         radio = radio | {"subchannels": subchannels}
         _check_size(counts, subchannels, sum(array.nbytes for array in channel.values()))
+    if rsrp_file is not None:
+        settings = settings | {"reports": add_links(rsrp_file, nodes["devices"], nodes["base_stations"], note)}
     parts = {"radio": radio, **nodes, "channel": {name: pack(array) for name, array in channel.items()}}
     document: Document = {"version": wire.VERSION} | settings | {name: part for name, part in parts.items() if part}
     network, warnings = _checked(document, tables)
+    if measured is not None and not trust_channel:
+        check_distances(network, str(measured.path), is_rsrp=rsrp_file is not None, note=findings.warn)
     if merges_sectors:
         document["base_stations"] = merge_sectors(nodes["base_stations"], nodes["devices"], findings)
         network, warnings = _checked(document, tables)
