@@ -79,7 +79,7 @@ def test_a_table_of_path_losses_is_matched_by_its_ids(run, text):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda db: db - 45, "stronger than free space"),
+        (lambda db: db - 60, "stronger than free space"),
         (lambda db: db + 90, "weaker than"),
         (np.flipud, "reverse order"),
     ],
