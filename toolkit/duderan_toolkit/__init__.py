@@ -1,4 +1,4 @@
-"""Tools around the controller: its command, client, files, plots, emulated RAN, load test and studies.
+"""Tools around the controller: its command, client, files, plots, emulated RAN, load test, plans and studies.
 
 The names exported here, and those of `duderan_toolkit.gym`, are its stable interface.
 """
@@ -10,6 +10,8 @@ from duderan_toolkit.emulator.ran import Delivery, Ran
 from duderan_toolkit.emulator.recording import RecordedStep, load_recording
 from duderan_toolkit.files import load, save
 from duderan_toolkit.output.plots import plot
+from duderan_toolkit.planning.answers import Plan
+from duderan_toolkit.planning.planner import plan
 
 __all__ = [
     "AsyncClient",
@@ -17,12 +19,14 @@ __all__ = [
     "Decision",
     "Delivery",
     "Evaluation",
+    "Plan",
     "ProblemError",
     "Ran",
     "RecordedStep",
     "UnreachableError",
     "load",
     "load_recording",
+    "plan",
     "plot",
     "save",
 ]

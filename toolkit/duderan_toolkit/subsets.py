@@ -1,14 +1,14 @@
-"""Some of a network's stations or devices."""
+"""Some of a network's stations, devices or servers."""
 
 import dataclasses
 from typing import Any, TypeVar
 
 import numpy as np
 
-from duderan import Devices, Stations
+from duderan import Devices, Servers, Stations
 from duderan.arrays import Ints
 
-Nodes = TypeVar("Nodes", Stations, Devices)
+Nodes = TypeVar("Nodes", Stations, Devices, Servers)
 
 
 def only(nodes: Nodes, kept: Ints) -> Nodes:

@@ -101,11 +101,15 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def write(figure: Figure, path: Path) -> None:
+    write_whole(path, rendered(figure, _format(path)))
+
+
+def rendered(figure: Figure, image_format: str) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")  # an id in another script
-        figure.savefig(image, dpi=110, format=_format(path))
-    write_whole(path, image.getvalue())
+        figure.savefig(image, dpi=110, format=image_format)
+    return image.getvalue()
 
 
 def check_format(flag: str, path: Path) -> None:
