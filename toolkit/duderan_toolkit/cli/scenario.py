@@ -10,6 +10,7 @@ from typer import Context, Option
 from duderan import InvalidInputError, Matching, Radio, Scenario
 from duderan.scenarios.measurement import realistic_report
 from duderan_service.wire.writer import Form, snapshot_document
+from duderan_toolkit import presets
 from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import read_file
 from duderan_toolkit.cli.terminal import print_json, print_warnings
@@ -20,6 +21,11 @@ Settings = TypeVar("Settings", Scenario, Radio, Matching)
 
 TABLE_III = Scenario()
 
+PresetNames = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help=f"One of {', '.join(presets.PRESETS)}. Other flags override it. Repeats."),
+]
+
 
 def scenario(
     context: Context,
@@ -27,6 +33,7 @@ def scenario(
         Path | None, Option("--out", "-o", help="A file, gzipped if it ends in .gz; else standard output.")
     ] = None,
     seed: flags.Seed = 0,
+    preset: PresetNames = None,
     devices: flags.Devices = TABLE_III.devices,
     macros: flags.Macros = TABLE_III.macros,
     small_cells: flags.SmallCells = TABLE_III.small_cells,
@@ -74,6 +81,8 @@ def scenario(
         raise InvalidInputError("--realistic", "reports no device positions, so --form cannot be positions")
     check_drawable(family)
     network = family.generate(seed)
+    if of_stations := presets.combined(preset or ()).station:
+        network = dataclasses.replace(network, stations=dataclasses.replace(network.stations, **of_stations))
     document = snapshot_document(realistic_report(network, seed) if realistic else network, None, form, np.float32)
     if out is None or str(out) == "-":
         print_json(document)
@@ -82,13 +91,15 @@ def scenario(
 
 
 def scenario_from(context: Context, sites: Sites | None = None) -> Scenario:
-    """Table III's, or that of the sites, with each field that a flag of its name was given for."""
+    """Table III's, or that of the sites, with each field that a preset sets or a flag of its name was given for."""
     sources = {name: context.get_parameter_source(name) for name in context.params}
     given = {name: context.params[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
     if "cpu_sharing" in given:
         given["cpu_sharing"] = given["cpu_sharing"].lower()
     if "servers" in given:
         given["servers"] = traffic.as_servers(traffic.server_documents(given["servers"]))
+    chosen = presets.combined(given.get("preset", ()))
+    given = {**chosen.radio, **chosen.scenario, **given}
     start = TABLE_III if sites is None else sites.scenario()
     return _changed(start, given | {"radio": _changed(start.radio, given), "matching": _changed(start.matching, given)})
 

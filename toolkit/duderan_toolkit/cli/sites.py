@@ -2,23 +2,23 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from duderan import DuderanError, InvalidInputError, Radio, Scenario
+from duderan import DuderanError, Radio, Scenario
 from duderan_service import limits
 from duderan_service.wire.decision import InputWarning
-from duderan_service.wire.explain import describe
+from duderan_toolkit import presets
 from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.files import check_outputs
+from duderan_toolkit.cli.scenario import PresetNames
+from duderan_toolkit.cli.site_checks import area_in, check_together
 from duderan_toolkit.cli.terminal import print_json, print_warnings, warn
 from duderan_toolkit.files import write_document
 from duderan_toolkit.sites.options import (
-    Area,
     ChannelFile,
     DecimalMark,
     Findings,
@@ -49,12 +49,14 @@ _Sheet = Annotated[
 
 
 def import_sites(
+    context: Context,
     stations: Annotated[Path, Option(metavar="FILE", help="CSV, xlsx, GeoJSON or KML, with each base station.")],
     devices: Annotated[Path, Option(metavar="FILE", help="Likewise, with each device.")],
     out: Annotated[
         Path | None, Option("--out", "-o", help="A file, gzipped if it ends in .gz; else standard output.")
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the sites and their path losses.")] = None,
+    preset: PresetNames = None,
     station_column: _Columns = None,
     device_column: _Columns = None,
     ignore_column: Annotated[
@@ -153,55 +155,32 @@ def import_sites(
         {"--out": out, "--plot": plot},
         {"--stations": stations, "--devices": devices, "--channel": channel, "--rsrp": rsrp},
     )
-    of_channel: dict[str, Any] = {
-        "array": array,
-        "dl_array": dl_array,
-        "axes": axes,
-        "values": values,
-        "gain_offset_db": gain_offset_db,
-    }
-    for name, value in of_channel.items():
-        if value is not None and channel is None:
-            raise InvalidInputError(f"--{name.replace('_', '-')}", "needs --channel")
-    for flag, value in {
-        "--area": area,
-        "--station-filter": station_filter,
-        "--device-filter": device_filter,
-        "--skip-unplaced": skip_unplaced,
-        "--merge-sectors": merge_sectors,
-    }.items():
-        if value and channel is not None:
-            raise InvalidInputError(flag, "would take out rows, but --channel has an entry for each of them")
-    if crs and xy:
-        raise InvalidInputError("--xy", "cannot be given together with --crs, which says what x and y are")
+    check_together(context.params)
+    of_channel = _given(array=array, dl_array=dl_array, axes=axes, values=values, gain_offset_db=gain_offset_db)
     table_file = functools.partial(
         TableFile,
         encoding=encoding,
         decimal=decimal,
         xy=xy,
         ignored=ignore_column or (),
-        area=_area(area),
+        area=area_in(area),
         skips_unplaced=skip_unplaced,
     )
     of_rsrp = _given(sheet=rsrp_sheet, unit=rsrp_unit, repeats=rsrp_repeats, skip_unknown=rsrp_skip_unknown or None)
-    if of_rsrp and rsrp is None:
-        raise InvalidInputError(f"--rsrp-{next(iter(of_rsrp)).replace('_', '-')}", "needs --rsrp")
-    if rsrp and (channel or merge_sectors):
-        raise InvalidInputError(
-            "--rsrp", f"cannot be given together with {'--channel' if channel else '--merge-sectors'}"
-        )
-    if trust_channel and not (rsrp or channel):
-        raise InvalidInputError("--trust-channel", "needs --channel or --rsrp")
     radio = {"subchannels": subchannels, "subchannel_bandwidth_hz": subchannel_bandwidth_hz, "carrier_hz": carrier_hz}
     given = _given(**radio, control=control, ul_time_share=ul_time_share, dl_time_share=dl_time_share)
     given |= _given(ul_access_delay_s=ul_access_delay_s, dl_access_delay_s=dl_access_delay_s)
     given |= _given(max_subchannels=max_subchannels, contiguous_uplink=contiguous_uplink or None)
     tasks = _given(rate_hz=task_rate_hz, arrivals=task_arrivals, on_time=task_on_time)
     settings = _given(placement=placement, backhaul_bps=backhaul_bps, backhaul_delay_s=backhaul_delay_s)
+    chosen = presets.combined(preset or ())
     # It refuses a value out of range before any file is read.
-    Scenario(radio=Radio(**given), **settings, **{f"task_{name}": value for name, value in tasks.items()})
+    Scenario(
+        radio=Radio(**{**chosen.radio, **given}), **settings, **{f"task_{name}": value for name, value in tasks.items()}
+    )
     settings |= {"servers": traffic.server_documents(servers)} if servers else {}
     with _explained() as findings:
+        findings.assumptions += presets.radio_lines(preset or (), given)
         document, network, warnings = imported_snapshot(
             table_file(
                 stations, station_column or (), station_sheet, crs=station_crs or crs, filters=station_filter or ()
@@ -210,7 +189,8 @@ def import_sites(
             None if channel is None else ChannelFile(channel, **of_channel, encoding=encoding),
             rsrp_file=None if rsrp is None else RsrpFile(rsrp, **of_rsrp, encoding=encoding),
             trust_channel=trust_channel,
-            radio=given,
+            radio={**chosen.radio, **given},
+            station_defaults=chosen.station,
             settings=settings,
             tasks=tasks,
             tier=tier,
@@ -246,18 +226,6 @@ def _explained() -> Iterator[Findings]:
         for text in (*(f"note: {text}" for text in findings.assumptions), *(f"error: {error}" for error in first)):
             warn(text)
         raise last from None
-
-
-def _area(flag: str | None) -> Area | None:
-    if flag is None:
-        return None
-    with contextlib.suppress(ValueError):
-        first, second, radius_km = map(float, flag.split(","))
-        if math.isfinite(first + second + radius_km) and radius_km > 0:
-            return Area((first, second), 1000 * radius_km)
-    raise InvalidInputError(
-        "--area", f"must be a latitude, a longitude and a radius in km, as in 48.14,11.58,2.5, not {describe(flag)}"
-    )
 
 
 def _given(**values: object) -> dict[str, Any]:

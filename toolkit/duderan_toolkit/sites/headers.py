@@ -10,6 +10,7 @@ from duderan.model.columns import Property, properties
 from duderan_service.wire.explain import describe, suggestion
 from duderan_toolkit.sites.units import spellings
 
+TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}  # the keys that mark a row of totals
 # Its country files have no header. Only the first five together identify a cell.
 OPENCELLID = (
     *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),

@@ -13,6 +13,7 @@ from duderan_toolkit.sites.cutting import kept_rows
 from duderan_toolkit.sites.headers import (
     OPENCELLID,
     TENTATIVE,
+    TOTALS,
     Kind,
     column_letters,
     columns_named,
@@ -29,7 +30,6 @@ from duderan_toolkit.sites.units import spellings
 
 CUT_DOWN = "keep only one area with --area LAT,LON,KM, or one operator and radio with --station-filter COLUMN=VALUE"
 _MOST_ROWS = {"station": limits.STATIONS, "device": limits.DEVICES}
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 _UNITS = {
     *(unit for ending in ("m", "hz", "s", "bits", "cycles", "db", "dbm", "latitude") for unit in spellings(ending)),
     *("min", "%", "1/s", "fps"),
@@ -182,7 +182,7 @@ def _whole_rows(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
     rows = (row for row in rows if row.cells not in (table.header, ["```"]))
     for row, following in pairwise(chain(rows, [None])):
         assert row is not None
-        if following is None and key(word := next(filter(None, row.cells), "")) in _TOTALS:
+        if following is None and key(word := next(filter(None, row.cells), "")) in TOTALS:
             table.note(f"{table.name}, row {row.number}: is left out, since it starts with {describe(word)}")
             return
         if table.separator and any(row.cells[width:]):

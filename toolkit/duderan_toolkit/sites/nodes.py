@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import count
 
 import numpy as np
@@ -23,7 +23,9 @@ _TIERS = dict.fromkeys(("macro", "mbs"), Tier.MACRO) | dict.fromkeys(
 _CELL_IDENTITY = OPENCELLID[:5]
 
 
-def read_stations(table: Table, tier: Tier | None, macros: Collection[str]) -> list[Document]:
+def read_stations(
+    table: Table, tier: Tier | None, macros: Collection[str], preset: Mapping[str, float]
+) -> list[Document]:
     ids = _ids(table, "bs")
     if unknown := [name for name in macros if name not in ids]:
         raise InvalidInputError("--macro", _unknown(unknown[0], ids))
@@ -32,7 +34,12 @@ def read_stations(table: Table, tier: Tier | None, macros: Collection[str]) -> l
         rows = _share(tiers.count(None), table)
         table.note(f"{table.name}: {rows} no tier, and are taken as small cells; see --tier and --macro")
     stations = [{"id": name, "tier": str(own or tier or Tier.SMALL)} for name, own in zip(ids, tiers, strict=True)]
-    return _with_properties(stations, table, _properties(table))
+    columns = _properties(table, preset=preset)
+    for name, value in preset.items():
+        if (is_missing := np.isnan(columns[name])).any():
+            columns[name][is_missing] = value
+            table.note(f"{table.name}: {_share(int(is_missing.sum()), table)} no {name}; --preset gives them {value:g}")
+    return _with_properties(stations, table, columns)
 
 
 def read_devices(table: Table, station_ids: Collection[str], seed: int, flagged: Document) -> list[Document]:
@@ -113,14 +120,14 @@ def _station_list(text: str, station_ids: Collection[str]) -> list[str]:
     return [name for part in parts for name in ([part] if part in station_ids else part.split())]
 
 
-def _properties(table: Table, without: Collection[str] = ()) -> dict[str, Floats]:
+def _properties(table: Table, without: Collection[str] = (), preset: Collection[str] = ()) -> dict[str, Floats]:
     columns = {}
     for name, declared in table.kind.properties.items():
         if name in without:
             continue
         columns[name] = read_numbers(table, name, declared.allowed, is_whole=declared.is_whole)
         gaps = sum(map(is_empty, table.texts(name)))
-        if gaps and name in table.columns and declared.fallback is not None:
+        if gaps and name in table.columns and declared.fallback is not None and name not in preset:
             table.note(f"{table.name}: {_share(gaps, table)} no {name}, and take the default")
     return columns
 

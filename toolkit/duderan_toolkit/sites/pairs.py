@@ -2,6 +2,7 @@
 
 import cmath
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -12,7 +13,7 @@ from duderan import InvalidInputError
 from duderan_service import limits
 from duderan_service.wire.explain import describe
 from duderan_toolkit.sites import delimited, workbook
-from duderan_toolkit.sites.headers import column_letters, key
+from duderan_toolkit.sites.headers import TOTALS, column_letters, key
 from duderan_toolkit.sites.opening import ZIP_MAGIC, opened
 from duderan_toolkit.sites.options import Note
 from duderan_toolkit.sites.table import listed
@@ -26,8 +27,9 @@ _TITLES = (
     r"(cell|(base)?station|bs|site|[eg]nb|[eg]nodeb|pci|eci|nci|tx|transmitter)s?(id|name)?",
 )
 _VALUE_TITLE = r".*(rsrp|loss|gain).*|pl(db)?|dbm?|h|amplitude|value"
-_OTHER_TITLE = r"|time.*|date.*|lat(itude)?|lon(g|gitude)?|lng|[xyz]m?|heightm?|serving.*|notes?|comments?"
+_OTHER_TITLE = r"|time.*|date.*|lat(itude)?|lon(g|gitude)?|lng|[xyz]m?|heightm?|serving.*|notes?|comments?|remarks?"
 _EMPTY = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_UNITS = {"", "-", "db", "dbm"}
 _PLAIN = str.maketrans("\u2212\u2013,", "--.", " \xa0\u202f()")
 
 
@@ -63,6 +65,7 @@ class Sheet:
 
     def __post_init__(self) -> None:
         self._index = [{text: index for index, text in enumerate(ids)} for ids in self.ids]
+        self._respell_ids()
 
     def header_at(self) -> int | None:
         """The first row that names the columns of a list of pairs, or that holds ids as a matrix's header does."""
@@ -100,6 +103,35 @@ class Sheet:
             for row, cells in rows
         ]
 
+    def _respell_ids(self) -> None:
+        """A cell that differs from just one id, and only in case or in Unicode's form, stands for it."""
+        known = {*self.ids[0], *self.ids[1]}
+        alike: dict[str, list[str]] = {}
+        for text in known:
+            alike.setdefault(_folded(text), []).append(text)
+        titles, respelt = "|".join((*_TITLES, _VALUE_TITLE, _OTHER_TITLE)), {}
+        for _, cells in self.rows:
+            for at, cell in enumerate(cells):
+                found = () if cell in known else alike.get(_folded(cell), ())
+                if len(found) == 1 and not re.fullmatch(titles, key(cell) or cell):
+                    cells[at] = respelt[cell] = found[0]
+        if respelt:
+            readings = listed([f"{describe(cell)} as {describe(text)}" for cell, text in respelt.items()])
+            self.note(f"{self.name}: reads the ids {readings}")
+
+    def _data_rows(self, body: list[_Row], side: int, id_column: int) -> list[_Row]:
+        """Without a first row of units and a last one of totals."""
+
+        def lacks_id(cells: list[str]) -> bool:
+            return _cell(cells, id_column) not in self._index[side]
+
+        if body and lacks_id(cells := body[0][1]) and all(cell.lower().strip("()[]") in _UNITS for cell in cells):
+            body = body[1:]
+        if body and lacks_id(cells := body[-1][1]) and any(key(cell) in TOTALS for cell in cells):
+            self.note(f"{self.name}: leaves out row {body[-1][0]}, as one of totals")
+            body = body[:-1]
+        return body
+
     def _pair_columns(self, cells: list[str]) -> list[list[int]] | None:
         keys = ["" if cell in self._index[1] else key(cell) for cell in cells]
         found = [[at for at, text in enumerate(keys) if re.fullmatch(title, text)] for title in _TITLES]
@@ -134,6 +166,7 @@ class Sheet:
                 titles = listed([header[at] for at in found])
                 raise InvalidInputError(self.name, f"has several columns for the {noun}: {titles}; keep one of them")
         used = [found[0] for found in columns]
+        body = self._data_rows(body, 0, used[0])
         self._note_ignored([title for at, title in enumerate(header) if title and at not in used])
         for row, cells in body:
             if len(cells) > len(header):
@@ -160,7 +193,8 @@ class Sheet:
             if len(cells) > len(header):
                 raise InvalidInputError(f"{self.name}, row {row}", "has more cells than the header")
         titled = [at for at, title in enumerate(header) if re.fullmatch(f"{_TITLES[down]}|id", key(title))]
-        id_column = (titled[0] if titled else 0) if has_corner else None
+        titled = [at for at in titled if header[at] not in self._index[across]]
+        id_column = titled[0] if titled else 0 if has_corner else None
         labels = {at: self._label(title, across) for at, title in enumerate(header) if at != id_column}
         ignored = [
             at
@@ -172,6 +206,7 @@ class Sheet:
         tops = self._indices(across, [(labels[at], number, at) for at in columns])
         sides: Sequence[int | None] = range(len(body))
         if id_column is not None:
+            body = self._data_rows(body, down, id_column)
             sides = self._indices(down, [(_cell(cells, id_column), row, id_column) for row, cells in body])
         elif len(body) == len(self.ids[down]):
             self.note(f"{self.name}: its rows have no ids, and are taken in the order of the {_NOUNS[down]}s")
@@ -242,7 +277,10 @@ def read_sheets(path: Path, encoding: str | None, ids: Ids, note: Note) -> dict[
     if not re.search(r"[,;\t|]", data_lines):  # NumPy's savetxt sets cells apart with spaces
         return {"": _filled([line] if line.startswith("#") else line.split() for line in text.splitlines())}
     if not re.match(r'"?sep=', text, re.IGNORECASE) and (mark := re.search(r"[;\t]", data_lines.strip()[-200:])):
-        text = f"sep={mark[0]}\n{text}"  # decimal commas may outnumber the separators
+        # Decimal commas may outnumber the separators, but a header with commas shows that the mark is a cell's text.
+        lines = (line for line in data_lines.splitlines()[: delimited.HEADER_ROWS] if mark[0] not in line)
+        if not any(known_columns(line.replace('"', "").split(",")) > 1 for line in lines):
+            text = f"sep={mark[0]}\n{text}"
     return {"": _filled(delimited.read_rows(name, text, known_columns)[1])}
 
 
@@ -257,13 +295,21 @@ def _filled(rows: Iterable[list[str]]) -> list[_Row]:
 
 def _number(text: str) -> complex | None:
     """NaN if the cell is empty. No level has thousands, so a comma is a decimal mark."""
-    text = text.lower()
+    text = _folded(text)
     if text in _EMPTY:
         return cmath.nan
     try:
         return complex(re.sub(r"(?<=\d)i$", "j", text.translate(_PLAIN).removesuffix("dbm").removesuffix("db")))
     except ValueError:
         return None
+
+
+def _folded(text: str) -> str:
+    """In lower case, with accents composed and full-width characters plain."""
+    if text.isascii():
+        return text.lower()
+    plain = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+    return unicodedata.normalize("NFC", plain).casefold()
 
 
 def _is_measured(text: str) -> bool:

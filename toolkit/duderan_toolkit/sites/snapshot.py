@@ -39,6 +39,7 @@ def imported_snapshot(
     rsrp_file: RsrpFile | None = None,
     trust_channel: bool = False,
     radio: Document,
+    station_defaults: Mapping[str, float],
     settings: Document,
     tasks: Document,
     tier: Tier | None,
@@ -50,6 +51,7 @@ def imported_snapshot(
     """Raises `InvalidInputError`, or a group of them for bad cells.
 
     Flags set the fields in `radio`, the snapshot's own in `settings`, and those in `tasks` where a cell is empty.
+    A preset gives `station_defaults`.
     """
     note = findings.note
     stations, devices = load_table(station_file, STATIONS, note), load_table(device_file, DEVICES, note)
@@ -66,7 +68,7 @@ def imported_snapshot(
     for table in tables.values():
         coordinates.assemble(table)
     grids.convert([stations, devices])
-    nodes = {"base_stations": read_stations(stations, tier, macros)}
+    nodes = {"base_stations": read_stations(stations, tier, macros, station_defaults)}
     nodes["devices"] = read_devices(devices, {station["id"] for station in nodes["base_stations"]}, seed, tasks)
     _add_positions(nodes, tables, findings, are_needed=measured is None)
     channel: Arrays = {}
