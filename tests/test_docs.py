@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import os
 import re
 import shlex
@@ -13,7 +14,7 @@ import pytest
 from duderan_toolkit.ns3 import build
 from tests.processes import EXAMPLES, ROOT, in_process, slow
 
-TUTORIAL = ROOT / "docs/tutorial.md"
+TUTORIAL, PLAN_TUTORIAL = ROOT / "docs/tutorial.md", ROOT / "docs/tutorial-plan.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DOCUMENTED_URL = "http://127.0.0.1:8000"
 # Flags that cut a command short. Those that never end, or that install, have only their arguments checked here.
@@ -23,6 +24,7 @@ APPENDED = {
     "duderan emulate": f"--steps 2 --url {DOCUMENTED_URL}",
     "duderan loadtest": "--duration 0.3",
     "duderan study": "--drops 1 --joint-steps 100 --workers 1",
+    "duderan plan": "--effort 0.05",
     "duderan serve": "--help",
     "duderan install-ns3": "--help",
     "dask": "--help",
@@ -36,7 +38,7 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language) and page != TUTORIAL]
+    pages = [page for page in PAGES if blocks(page, language) and page not in (TUTORIAL, PLAN_TUTORIAL)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -91,6 +93,17 @@ def test_the_tutorial_leads_from_sites_to_a_figure(folder):
     assert all(
         (folder / name).read_bytes().startswith(b"\x89PNG") for name in ("joint.png", "out/mine/sum_latency.png")
     )
+
+
+@slow
+def test_the_second_tutorial_leads_from_two_lists_to_a_plan(folder):
+    _, verdict, figures = map(in_shell, commands(PLAN_TUTORIAL))
+    assert verdict.startswith("The network holds.")
+    assert "camera-01: its tasks take" in verdict
+    assert "<h1>The network holds.</h1>" in (folder / "hall.html").read_text(encoding="utf-8")
+    plan = json.loads(figures)
+    assert (plan["holds"], plan["strongest"]["holds"]) == (True, False)
+    assert [each["position_m"] for each in plan["upgrades"] if each["kind"] == "station"] == [[60, 30, 8]]
 
 
 @pages_with("python")

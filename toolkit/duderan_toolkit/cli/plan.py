@@ -89,6 +89,7 @@ def plan(
             write_whole(out, plan_page(network, result, str(network.id or snapshot.name)).encode(errors="replace"))
         print_json(result) if as_json else _print_plan(result, why or [])
     if isinstance(ending, KeyboardInterrupt):
+        warn("Interrupted.")
         sys.exit(INTERRUPTED)
     if ending is not None:
         raise ending

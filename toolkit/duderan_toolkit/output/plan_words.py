@@ -1,5 +1,6 @@
 """A plan in sentences and tables, for the terminal and the page alike."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ def ranged(estimate: Estimate | None, scale: float = 1, form: str = ".2f", unit:
     if estimate is None:
         return "-"
     value, low, high = (
-        format(scale * each, form.replace(".", "z.")) for each in (estimate.value, estimate.low, estimate.high)
+        format(scale * each, re.sub(r"(?=,?\.)", "z", form, count=1))
+        for each in (estimate.value, estimate.low, estimate.high)
     )
     return value + unit + f" ({low} to {high})" * (low != high)
 

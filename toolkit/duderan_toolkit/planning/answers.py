@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, computed_field
 
 from duderan.model.evaluation import Resource
 from duderan_service.wire.fields import Id
@@ -136,6 +136,7 @@ class Plan(BaseModel):
     upgrades: list[Upgrade] = []  # the most useful first
     notes: list[str] = []
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def holds(self) -> bool:
         """Whether `required_share` of the devices with a deadline are satisfied under `joint`."""

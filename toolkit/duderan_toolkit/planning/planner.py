@@ -291,7 +291,10 @@ def _given_places_m(network: Network, given: ArrayLike | None) -> list[Floats] |
     """A height of 0 stands for that of the station that is copied."""
     if given is None:
         return None
-    places_m, station_m = as_positions("new_stations_m", given).copy(), network.stations.position_m
+    try:
+        places_m, station_m = as_positions("stations.position_m", given).copy(), network.stations.position_m
+    except InvalidInputError as error:
+        raise InvalidInputError("new_stations_m", error.detail, error.index) from None
     if station_m is None or network.devices.position_m is None:
         raise InvalidInputError("new_stations_m", "needs a position_m for every station and device")
     places_m[places_m[:, 2] == 0, 2] = station_m[changes.typical_station(network.stations), 2]
