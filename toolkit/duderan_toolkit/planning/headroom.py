@@ -1,7 +1,6 @@
 """The most load at which a network holds, and the most devices."""
 
 import math
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,11 @@ from duderan import Allocation, Network, Scheme
 from duderan.arrays import Ints
 from duderan_toolkit.planning.causes import Place, bottleneck_of, loads_of
 from duderan_toolkit.planning.changes import with_more_devices
-from duderan_toolkit.planning.trials import Rules, at_factor, decide, play, settle
+from duderan_toolkit.planning.trials import Rules, at_factor, decide, play, settle, solved
 
 RESOLUTION = 0.02  # of a factor, as a share of it
 LEAST_FACTOR, MOST_FACTOR = 0.01, 1000.0
-_FIRST_STRIDE, _BRACKET = 1.05, 1.06
-# A decision is sought for a load this far beyond the best so far.
-_REACHES = 1.1, 1.25, 1.04
+_STRIDE, _BRACKET, _BEYOND = 1.05, 1.06, 1.08
 _FRESH = 1 << 32  # added to a seed, for arrivals that no decision was chosen on
 
 
@@ -25,30 +22,42 @@ class Limit(NamedTuple):
     factor: float
     bottleneck: Place | None = None
     loads: dict[Place, float] | None = None
+    reach: float = 0.9  # the load at which to ask `joint`, over that which its best decision carries
 
 
-def climb(network: Network, scheme: Scheme, rules: Rules, seed: int, start: Limit, failures: int) -> Limit:
-    """A single search is noisy, so decisions for ever more load are tried until so many have failed.
+def climb(network: Network, rules: Rules, seed: int, start: Limit, attempts: int) -> Limit:
+    """A single search is noisy, so `joint` is asked several times, and the decision that carries most is kept.
 
-    The best is then measured on other arrivals, or its luck would count.
+    Its model fears lateness sooner than the simulation finds it, and then gives some devices up. So it is mostly asked
+    at the load where it gives up as many as may be late, and otherwise just beyond the best so far.
     """
-    allocation = (
-        start.allocation
-        if scheme is Scheme.JOINT
-        else decide(at_factor(network, max(start.factor, 1)), scheme, rules, seed)
+    quick, spare = (
+        rules._replace(tasks=math.ceil(rules.tasks / 2)),
+        (1 - rules.share) * np.sum(network.devices.deadline_s > 0),
     )
-    factor, reaches = own_limit(network, allocation, rules, seed, start.factor), cycle(_REACHES)
-    reach = next(reaches)
-    for attempt in range(3 * failures):
-        aim = at_factor(network, max(factor, LEAST_FACTOR) * reach)
-        rival = decide(aim, scheme, rules, 1000 * seed + attempt, None if attempt % 4 == 3 else allocation)
+    allocation, reach = start.allocation, start.reach
+    factor = own_limit(network, allocation, quick, seed, start.factor)
+    for attempt in range(attempts):
+        is_beyond = attempt % 3 == 1
+        aim = at_factor(network, max(factor, LEAST_FACTOR) * (_BEYOND if is_beyond else reach))
+        rival = solved(aim, rules, 1000 * seed + attempt, None if attempt % 3 == 2 else allocation)
+        if not is_beyond:
+            reach *= _STRIDE if rival.missed_deadlines <= spare + 1e-9 else 1 / _STRIDE
         higher = max(factor * (1 + RESOLUTION / 2), LEAST_FACTOR)
-        if factor < MOST_FACTOR and play(at_factor(network, higher), rival, rules, seed).holds:
-            allocation, factor = rival, own_limit(network, rival, rules, seed, higher)
-        elif failures := failures - 1:
-            reach = next(reaches)
-        else:
-            break
+        if factor < MOST_FACTOR and play(at_factor(network, higher), rival.allocation, quick, seed).holds:
+            allocation, factor = rival.allocation, own_limit(network, rival.allocation, quick, seed, higher * _STRIDE)
+    return _measured(network, allocation, rules, seed, factor)._replace(reach=reach)
+
+
+def unaided_limit(network: Network, rules: Rules, seed: int, guess: float) -> Limit:
+    """Of `strongest`, whose choice of servers depends a little on the load."""
+    return _measured(
+        network, decide(at_factor(network, max(guess, LEAST_FACTOR)), Scheme.STRONGEST, rules, seed), rules, seed, guess
+    )
+
+
+def _measured(network: Network, allocation: Allocation, rules: Rules, seed: int, factor: float) -> Limit:
+    """On other arrivals than those that the decision was chosen on, or its luck would count."""
     factor = own_limit(network, allocation, rules, seed + _FRESH, factor)
     beyond = at_factor(network, max(factor, LEAST_FACTOR) * _BRACKET)
     trial = play(beyond, allocation, rules, seed + _FRESH)
@@ -58,7 +67,7 @@ def climb(network: Network, scheme: Scheme, rules: Rules, seed: int, start: Limi
 def own_limit(network: Network, allocation: Allocation, rules: Rules, seed: int, guess: float) -> float:
     """Of one decision that stays as it is. It is 0 if that is late even on a nearly idle network."""
     sides: dict[bool, tuple[float, float]] = {}  # the nearest factor and its strain, by whether it holds
-    factor, stride = max(guess, LEAST_FACTOR), _FIRST_STRIDE
+    factor, stride = max(guess, LEAST_FACTOR), _STRIDE
     while len(sides) < 2 or sides[False][0] > sides[True][0] * _BRACKET:
         trial = play(at_factor(network, factor), allocation, rules, seed)
         sides[trial.holds] = factor, trial.strain

@@ -21,7 +21,7 @@ from duderan_toolkit.planning import changes, jobs
 from duderan_toolkit.planning.answers import Effect, Loss, Plan, Upgrade
 from duderan_toolkit.planning.causes import causes_of
 from duderan_toolkit.planning.classes import task_classes
-from duderan_toolkit.planning.headroom import LEAST_FACTOR, RESOLUTION, Limit, climb, more_devices
+from duderan_toolkit.planning.headroom import LEAST_FACTOR, RESOLUTION, Limit, climb, more_devices, unaided_limit
 from duderan_toolkit.planning.intervals import difference, effect_of, estimate
 from duderan_toolkit.planning.places import candidate_places_m
 from duderan_toolkit.planning.trials import Rules, decide, play
@@ -31,8 +31,7 @@ from duderan_toolkit.planning.workers import Job, Workers
 STAGES = "the verdict", "the headroom", "losses", "places for a station", "upgrades", "more devices"
 _REPEATS = 4
 _SCHEMES = Scheme.JOINT, Scheme.STRONGEST
-# Failures that end a climb: the first, which finds the warm start, one from that start, and one of `strongest`.
-_FIRST_FAILURES, _FAILURES, _FAILURES_UNAIDED = 8, 4, 1
+_FIRST_ATTEMPTS, _ATTEMPTS = 30, 7  # of each climb that looks for the warm start, and of each from there
 _MOST_UPGRADED_SERVERS, _SEARCHED_STATIONS = 4, 2
 _LATENCY_RESOLUTION = 0.05
 
@@ -137,24 +136,21 @@ class Planner:
     def _warm_start(self, workers: Workers, decision: Allocation) -> Limit:
         """The decision that carries most. Every variant begins from it, so none is credited with a lucky search."""
         climbs = [
-            partial(climb, self._network, Scheme.JOINT, self._rules, seed, Limit(decision, 1), _FIRST_FAILURES)
+            partial(climb, self._network, self._rules, seed, Limit(decision, 1), _FIRST_ATTEMPTS)
             for seed in self._seeds
         ]
         limits: list[Limit] = dict(workers.run({"climbs": climbs}))["climbs"]
         return max(limits, key=lambda limit: limit.factor)
 
-    def _climbs(self, changed: changes.Changed, factor: float) -> list[Job]:
-        (network, start), failures = changed, (_FAILURES, _FAILURES_UNAIDED)
+    def _climbs(self, changed: changes.Changed, start: Limit) -> list[Job]:
+        network, start = changed[0], start._replace(allocation=changed[1])
         return [
-            partial(climb, network, scheme, self._rules, seed, Limit(start, factor), most)
-            for scheme, most in zip(_SCHEMES, failures, strict=True)
-            for seed in self._seeds
+            *(partial(climb, network, self._rules, seed, start, _ATTEMPTS) for seed in self._seeds),
+            *(partial(unaided_limit, network, self._rules, seed, start.factor / 2) for seed in self._seeds),
         ]
 
     def _headroom(self, workers: Workers, plan: Plan, start: Limit) -> list[float]:
-        limits = dict(workers.run({"as it is": self._climbs((self._network, start.allocation), start.factor)}))[
-            "as it is"
-        ]
+        limits = dict(workers.run({"as it is": self._climbs((self._network, start.allocation), start)}))["as it is"]
         plan.headroom, plan.strongest_headroom = (headroom_of(self._network, each) for each in _by_scheme(limits))
         return [limit.factor for limit in limits[:_REPEATS]]
 
@@ -202,7 +198,7 @@ class Planner:
     ) -> None:
         upgrades = list(self._upgraded(plan, start, places_m))
         for index, limits in workers.run(
-            {index: self._climbs(each.changed, start.factor) for index, each in enumerate(upgrades)}
+            {index: self._climbs(each.changed, start) for index, each in enumerate(upgrades)}
         ):
             (network, _), about = upgrades[index]
             gain = difference([limit.factor for limit in limits[:_REPEATS]], factors)

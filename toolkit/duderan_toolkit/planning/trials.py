@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import duderan
-from duderan import Allocation, Network, Scheme, Simulation
+from duderan import Allocation, Evaluation, Network, Scheme, Simulation
 from duderan.arrays import Floats, Ints
 from duderan.model.ranges import TASK_RATE
 
@@ -66,12 +66,16 @@ def at_factor(network: Network, factor: float) -> Network:
     return dataclasses.replace(network, devices=dataclasses.replace(network.devices, rate_hz=rate_hz))
 
 
-def decide(network: Network, scheme: Scheme, rules: Rules, seed: int, start: Allocation | None = None) -> Allocation:
-    """`start` is a warm start in place of the network's `current`, whose locks it must keep."""
-    if scheme is not Scheme.JOINT:
-        return duderan.solve(network, scheme).allocation
+def solved(network: Network, rules: Rules, seed: int, start: Allocation | None) -> Evaluation:
+    """By `joint`. `start` is a warm start in place of the network's `current`, whose locks it must keep."""
     network = network if start is None else dataclasses.replace(network, current=start)
-    return duderan.solve(network, scheme, max_steps=rules.steps, seed=seed, coupled=rules.coupled).allocation
+    return duderan.solve(network, Scheme.JOINT, max_steps=rules.steps, seed=seed, coupled=rules.coupled).evaluation
+
+
+def decide(network: Network, scheme: Scheme, rules: Rules, seed: int, start: Allocation | None = None) -> Allocation:
+    return (
+        solved(network, rules, seed, start) if scheme is Scheme.JOINT else duderan.solve(network, scheme)
+    ).allocation
 
 
 def play(network: Network, allocation: Allocation, rules: Rules, seed: int) -> Trial:
