@@ -1,10 +1,11 @@
 """The work behind a request, from bytes to bytes. All of it runs in a worker."""
 
+import dataclasses
 import math
 import time
 import traceback
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic_core import to_json
@@ -12,19 +13,23 @@ from pydantic_core import to_json
 import duderan
 from duderan.loading.warm import warm_up_paper
 from duderan.model.ranges import Range
-from duderan.scenarios.measurement import REALISTIC_CELLS, over_fading, realistic_report
+from duderan.scenarios.measurement import REALISTIC_CELLS, REALISTIC_ERROR_DB, over_fading, realistic_report
 from duderan_service.period import SHORT_PERIOD_MS, WorkerPace
 from duderan_service.problems import Fault, ProblemError, refusal, refusal_for
 from duderan_service.wire.encode import encode_decision, encode_evaluation
 from duderan_service.wire.fields import Strict, Within, within
 from duderan_service.wire.options import DecisionOptions, EvaluationOptions
 from duderan_service.wire.reader import Names, network_in, parse_snapshot, pointing_into_snapshot
+from duderan_service.wire.text import parse_json
 from duderan_service.wire.warnings import warnings_for
 from duderan_service.wire.writer import snapshot_document
 
 # The page posts its network for each scheme, so a large one goes without fading, and a huge one without weak links.
 _MOST_FADING_STATIONS, _MOST_DENSE_GAINS = 30, 2_000_000
 _WARM_UP_JOBS = 3
+# The paper's tasks take seconds each, so a network with traffic gets smaller ones, and more spectrum and CPU.
+_WITH_TRAFFIC = duderan.Scenario(task_scale=0.1, cpu_scale=5, backhaul_bps=1e9, backhaul_delay_s=0.002)
+_TRAFFIC_SUBCHANNEL_HZ, _RACK_DELAY_S = 720e3, 0.002
 
 _pace = WorkerPace()
 
@@ -51,9 +56,11 @@ class Generate(Strict):
     small_cells: Annotated[int, Within(Range(0, 200))] = 10
     subchannels: Annotated[int, Within(Range(1, 100))] = 25
     seed: Annotated[int, within("seed")] = 0
-    max_subchannels: Annotated[int, within("radio.max_subchannels")] = 1
+    max_subchannels: Annotated[int, within("radio.max_subchannels")] | None = None
     task_deadline_s: Annotated[float, within("scenario.task_deadline_s")] | None = None
     local_cpu_ghz: Annotated[float, Within(Range(0.001, 1000))] | None = None
+    task_rate_hz: Annotated[float, within("scenario.task_rate_hz")] | None = None
+    rack_ghz: Annotated[float, Within(Range(0.001, 10_000))] | None = None
 
 
 Order = DecisionOptions | Evaluate | Normalise | Measure | Generate
@@ -122,12 +129,11 @@ def perform(job: Job, stage_s: dict[str, float]) -> bytes:
 
     if isinstance(order, Generate):
         return _generate(order)
+    if isinstance(order, Normalise):
+        return _normalise(job)
     snapshot = parse_snapshot(job.body, job.charset)
     network, names = network_in(snapshot)
     lap("parse")
-    if isinstance(order, Normalise):
-        warnings = [warning._asdict() for warning in warnings_for(snapshot, network)]
-        return to_json({"snapshot": snapshot_document(network, names), "warnings": warnings})
     if isinstance(order, Measure):
         return _measure(network, names, order.cells)
     if order.strict:
@@ -176,21 +182,48 @@ def _solve(network: duderan.Network, options: DecisionOptions, spent_s: float) -
     return solution
 
 
+def _normalise(job: Job) -> bytes:
+    try:
+        snapshot = parse_snapshot(job.body, job.charset)
+    except ProblemError:
+        document = parse_json(job.body, job.charset)
+        if isinstance(document, dict) and "assignments" in document and "devices" not in document:
+            raise refusal(422, "it is a decision, which holds no network; load the snapshot that it answers") from None
+        raise
+    network, names = network_in(snapshot)
+    warnings = [warning._asdict() for warning in warnings_for(snapshot, network)]
+    return to_json({"snapshot": snapshot_document(network, names), "warnings": warnings})
+
+
 def _measure(network: duderan.Network, names: Names, cells: int) -> bytes:
     report, truth = realistic_report(network, 0, cells), over_fading(network)
+    if network.devices.rate_hz is not None or network.control != "grants":
+        # The model of the queues takes even a flat channel to fade, so its report must not deny that.
+        report = dataclasses.replace(report, reports=duderan.Reports(error_db=REALISTIC_ERROR_DB))
     return to_json({"report": snapshot_document(report, names), "truth": snapshot_document(truth, names)})
 
 
 def _generate(order: Generate) -> bytes:
     stations = order.macros + order.small_cells
     size = order.devices * stations * order.subchannels
-    scenario = duderan.Scenario(
+    has_traffic = order.task_rate_hz is not None
+    radio: dict[str, Any] = {"subchannel_bandwidth_hz": _TRAFFIC_SUBCHANNEL_HZ} if has_traffic else {}
+    if order.max_subchannels is not None:
+        radio["max_subchannels"] = order.max_subchannels
+    rack = None
+    if order.rack_ghz is not None:
+        rack = duderan.Servers(ids=["rack"], cpu_hz=[order.rack_ghz * 1e9], delay_s=[_RACK_DELAY_S])
+        radio["control"] = "bands"  # since grants cannot reach it
+    scenario = dataclasses.replace(
+        _WITH_TRAFFIC if has_traffic else duderan.Scenario(),
         macros=order.macros,
         small_cells=order.small_cells,
         devices=order.devices,
-        fading=stations <= _MOST_FADING_STATIONS,
+        fading=stations <= _MOST_FADING_STATIONS and not has_traffic,
         strongest_links=9 if stations > _MOST_FADING_STATIONS and size > _MOST_DENSE_GAINS else None,
-        radio=duderan.Radio(subchannels=order.subchannels, max_subchannels=order.max_subchannels),
+        radio=duderan.Radio(subchannels=order.subchannels, **radio),
+        task_rate_hz=order.task_rate_hz,
+        servers=rack,
         task_deadline_s=order.task_deadline_s,
         local_cpu_hz=order.local_cpu_ghz and order.local_cpu_ghz * 1e9,
     )

@@ -1,116 +1,85 @@
-// The latency bars and the subchannel grids.
+// The latency bars.
 
-import { cut, figure, html, nameSubchannels, runsOf, svg, tooltip } from "./dom.js";
+import { count, figure, html } from "./dom.js";
+import { overloaded, verdict } from "./ranking.js";
+import { SCHEMES } from "./settings.js";
 
 const PARTS = { ul: "uplink", compute: "compute", backhaul: "backhaul", dl: "downlink", local: "local" };
-const ROW_PX = 15;
 const CHARACTER_PX = 7; // of a label, at most
-const LONGEST_LABEL = 8;
-const BESIDE_BAR_PX = 138; // the columns for the row's name and its total
-const DARKEST_SINR_DB = 40;
-const NO_TIME = "The budget left no time to search, so this is what joint starts from. Raise the budget.";
+const BESIDE_BAR_PX = 146; // the columns for the row's name and its total
+const FINITE_SHARE = 0.65; // of the width, if a bar without an end needs the rest
+const NO_TIME = "The time limit left no time to search, so this is what joint starts from. Raise the limit.";
 
 const hadNoTime = ({ solver }) => !solver.steps && ["budget", "pipeline_over_budget"].includes(solver.stop_reason);
+const isEndless = (scored) => scored.unserved.length > 0 || overloaded(scored) > 0;
 
-export function drawLatency(container, results, shown, hasSchemes) {
-  const scored = [...results.values()].flatMap(({ decision, outcome }) => [decision, outcome ?? decision]);
-  const longestS = Math.max(0, ...scored.map(({ summary }) => summary.latency_s.total)) || 1;
-  const axis = { longestS, widthPx: container.clientWidth - BESIDE_BAR_PX };
-  const rows = [...results].map(([scheme, { decision, outcome }]) => {
-    const { summary, solver, unserved } = decision;
-    const facts = [
-      `${summary.decoupled} decoupled`,
-      summary.local && `${summary.local} local`,
-      summary.missed_deadlines && `${summary.missed_deadlines} late`,
-      unserved.length && `${unserved.length} not served`,
-      summary.handovers && `${summary.handovers} handovers`,
-      `solved in ${figure(solver.elapsed_ms)} ms`,
-    ];
+// With traffic a bar is the devices' mean in ms, and otherwise the paper's sum in seconds.
+export function drawLatency(container, results, { shown, hasSchemes, hasTraffic }) {
+  const scale = ({ summary }) => (hasTraffic ? 1000 / (summary.served + summary.local || 1) : 1);
+  const all = [...results.values()].flatMap(({ decision, scored }) => [decision, scored]);
+  const totals = all.filter((each) => !overloaded(each)).map((each) => scale(each) * each.summary.latency_s.total);
+  const longest = (Math.max(0, ...totals) || 1) / (all.some(isEndless) ? FINITE_SHARE : 1);
+  const axis = { longest, scale, unit: hasTraffic ? "ms" : "s", widthPx: container.clientWidth - BESIDE_BAR_PX };
+  const { best, gain } = verdict(results) ?? {};
+  const rows = [...results].map(([scheme, { decision, outcome, scored }]) => {
+    const name = html("b", { title: SCHEMES[scheme] }, scheme);
+    const badge = scheme === best ? html("span", { class: "best" }, "best") : [];
+    // The model of the queues is a prediction even on the true network, so it is not shown twice.
+    const hasBoth = outcome && !(hasTraffic && outcome === decision);
     return html(
       "div",
       { class: scheme === shown ? "scheme shown" : "scheme" },
-      html("header", {}, html("b", {}, scheme), html("small", {}, facts.filter(Boolean).join(" · "))),
-      outcome
+      html("header", {}, name, badge, html("small", {}, facts(decision, scored))),
+      hasBoth
         ? [barRow("predicted", decision, axis, wholeBar), barRow("realised", outcome, axis, partBars)]
         : barRow("predicted", decision, axis, partBars),
       hadNoTime(decision) ? html("p", { class: "note no-time" }, NO_TIME) : [],
     );
   });
+  if (gain) rows.push(html("p", { id: "gain" }, gain));
   const note = html("p", { class: "note" }, hasSchemes ? "No decision yet." : "Tick a scheme to see it.");
   container.replaceChildren(...(rows.length ? rows : [note]));
 }
 
-function barRow(kind, { summary: { latency_s } }, axis, bars) {
-  const total = html("span", {}, `${figure(latency_s.total)} s`);
-  return html("div", { class: `bar-row ${kind}` }, html("small", {}, kind), bars(latency_s, axis), total);
+function facts(decision, scored) {
+  const { summary, solver } = decision;
+  const [late, expected] = [scored.summary.missed_deadlines, summary.missed_deadlines];
+  const all = [
+    `${summary.decoupled} decoupled`,
+    summary.local && `${summary.local} local`,
+    late === expected ? late && `${late} late` : `${late} late (${expected} predicted)`,
+    scored.unserved.length && `${scored.unserved.length} not served`,
+    summary.handovers && count(summary.handovers, "handover"),
+    `solved in ${figure(solver.elapsed_ms)} ms`,
+  ];
+  return all.filter(Boolean).join(" · ");
 }
 
-const wholeBar = ({ total }, { longestS }) => sized(html("div", { class: "whole" }), total / longestS);
+// A device that is not served, or whose queue grows for ever, waits without end. Its bar fills the whole width.
+function barRow(kind, scored, axis, bars) {
+  const [unserved, stuck] = [scored.unserved.length, overloaded(scored)];
+  const parts = Object.entries(scored.summary.latency_s).map(([part, seconds]) => [part, axis.scale(scored) * seconds]);
+  const latency = Object.fromEntries(parts);
+  const words = [stuck && `${stuck} overloaded`, unserved && `${unserved} not served`].filter(Boolean).join(", ");
+  const rest = words ? html("div", { class: "endless", title: words }, words) : [];
+  const total = stuck ? "no bound" : `${unserved ? "> " : ""}${figure(latency.total)} ${axis.unit}`;
+  const bar = html("div", { class: "parts" }, stuck ? [] : bars(latency, axis), rest);
+  return html("div", { class: `bar-row ${kind}` }, html("small", {}, kind), bar, html("span", {}, total));
+}
 
-function partBars(latency_s, { longestS, widthPx }) {
-  const shown = Object.entries(PARTS).filter(([part]) => part !== "local" || latency_s.local);
-  const parts = shown.map(([part, name]) => {
-    const seconds = latency_s[part];
-    const fits = (widthPx * seconds) / longestS > CHARACTER_PX * figure(seconds).length + 2;
-    const label = fits ? figure(seconds) : "";
-    const bar = html("span", { class: `part-${part}`, title: `${name}: ${figure(seconds)} s` }, label);
-    return sized(bar, seconds / longestS);
+const wholeBar = ({ total }, { longest }) => sized(html("div", { class: "whole" }), total / longest);
+
+function partBars(latency, { longest, unit, widthPx }) {
+  const shown = Object.entries(PARTS).filter(([part]) => part !== "local" || latency.local);
+  return shown.map(([part, name]) => {
+    const value = figure(latency[part]);
+    const fits = (widthPx * latency[part]) / longest > CHARACTER_PX * value.length + 2;
+    const bar = html("span", { class: `part-${part}`, title: `${name}: ${value} ${unit}` }, fits ? value : "");
+    return sized(bar, latency[part] / longest);
   });
-  return html("div", { class: "parts" }, parts);
 }
 
 function sized(bar, share) {
   bar.style.width = `${100 * share}%`;
   return bar;
-}
-
-export function drawGrids(container, network, decision) {
-  for (const way of ["ul", "dl"]) {
-    const holder = container.querySelector(`[data-way=${way}]`);
-    holder.replaceChildren(grid(network, decision?.assignments ?? [], way, holder.clientWidth));
-  }
-}
-
-// Local devices hold no subchannel, so they stand under the grids.
-export function drawLocal(container, decision) {
-  const rows = decision?.local ?? [];
-  const marks = rows.map(({ device, late, latency_s }) => {
-    const title = `${figure(latency_s.total)} s${late ? ", late" : ""}`;
-    return html("span", { class: late ? "local late" : "local", title }, cut(device, 12));
-  });
-  container.replaceChildren(...(rows.length ? ["Local: ", ...marks] : []));
-}
-
-function grid(network, assignments, way, wholePx) {
-  const { stations, loaded } = network;
-  const subchannels = loaded.radio?.subchannels ?? 25;
-  const labelPx = 6 + CHARACTER_PX * Math.max(0, ...stations.map(({ id }) => cut(id, LONGEST_LABEL).length));
-  const width = Math.max(wholePx - labelPx - CHARACTER_PX, 1);
-  const off = network.offIds();
-  const cell = width / subchannels;
-  const top = new Map(stations.map((station, index) => [station.id, index * ROW_PX]));
-  const lanes = stations.flatMap(({ id }) => [
-    svg("text", { x: -3, y: top.get(id) + 11, "text-anchor": "end" }, cut(id, LONGEST_LABEL), tooltip(id)),
-    off.has(id)
-      ? svg("text", { class: "off", x: 3, y: top.get(id) + 11 }, "off")
-      : svg("rect", { class: "free", y: top.get(id), width, height: ROW_PX - 1 }),
-  ]);
-  const slots = assignments.filter((row) => !off.has(row[way].bs)).map((row) => {
-    const { bs, subchannels: held, sinr_db } = row[way];
-    const y = top.get(bs);
-    const opacity = 0.25 + 0.75 * Math.min(Math.max(sinr_db / DARKEST_SINR_DB, 0), 1);
-    const words = `${row.device}: ${bs}, ${nameSubchannels(held)}, SINR ${sinr_db.toFixed(1)} dB`;
-    const blocks = runsOf(held).flatMap(([first, last]) => {
-      const [x, size] = [first * cell, (last - first + 1) * cell - Math.min(cell / 4, 1)];
-      const block = svg("rect", { class: way, x, y, width: size, height: ROW_PX - 1, "fill-opacity": opacity });
-      return row.decoupled ? [block, svg("circle", { cx: x + size / 2, cy: y + (ROW_PX - 1) / 2, r: 2 })] : block;
-    });
-    return svg("g", { class: row.late ? "held late" : "held" }, blocks, tooltip(row.late ? `${words}, late` : words));
-  });
-  const bottom = stations.length * ROW_PX;
-  const ticks = [...new Set([0, Math.floor((subchannels - 1) / 2), subchannels - 1])].map((subchannel) =>
-    svg("text", { x: (subchannel + 0.5) * cell, y: bottom + 11, "text-anchor": "middle" }, String(subchannel)),
-  );
-  const viewBox = `${-labelPx} 0 ${wholePx} ${bottom + 14}`;
-  return svg("svg", { viewBox, role: "img", "aria-label": `Slots on the ${PARTS[way]}` }, lanes, slots, ticks);
 }

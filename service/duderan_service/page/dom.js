@@ -30,6 +30,9 @@ export function on(target, type, handler) {
 export const figure = (value) =>
   value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 
+export const duration = (seconds) => (seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds)} s`);
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
 // Ascending subchannels as runs of adjacent ones, each a first and a last.
 export function runsOf(subchannels) {
   const runs = [];

@@ -1,8 +1,9 @@
 // The map with its controls: selecting, moving and switching nodes, and zooming.
 
-import { byId, cut, html, on } from "./dom.js";
+import { byId, html, on } from "./dom.js";
 import { plus } from "./geometry.js";
 import { listenToGestures } from "./gestures.js";
+import { labelsOf } from "./labels.js";
 import { NetworkMap } from "./map.js";
 import { LEAST_ZOOM, MOST_ZOOM } from "./view.js";
 
@@ -31,9 +32,9 @@ export class Editor {
     byId("map").addEventListener("keydown", (event) => this.#onKey(event));
     byId("map").addEventListener("focusin", ({ target }) => {
       const node = this.#map.nodeOf(target);
-      if (node) this.#choose(node);
+      if (node) this.choose(node);
     });
-    on(byId("node"), "change", ({ target }) => this.#choose(this.#map.network.nodes[target.value] ?? null));
+    on(byId("node"), "change", ({ target }) => this.choose(this.#map.network.nodes[target.value] ?? null));
     on(byId("switch"), "click", () => this.toggle(this.#map.selected));
     on(byId("zoom-in"), "click", () => this.#zoomBy(ZOOM_STEP));
     on(byId("zoom-out"), "click", () => this.#zoomBy(1 / ZOOM_STEP));
@@ -42,8 +43,8 @@ export class Editor {
 
   setNetwork(network) {
     this.#map.setNetwork(network);
-    const option = (node, index) => html("option", { value: index }, cut(node.id, 30));
-    const options = network.nodes.map(option);
+    const labels = [network.stations, network.devices].flatMap((nodes) => [...labelsOf(nodes, 18).values()]);
+    const options = labels.map((label, index) => html("option", { value: index }, label));
     byId("node").replaceChildren(
       html("option", { value: "" }, "Select…"),
       html("optgroup", { label: "Stations" }, options.slice(0, network.stations.length)),
@@ -96,8 +97,8 @@ export class Editor {
     this.#map.network.move(node, this.#map.view.toPoint(pixel));
   }
 
-  // From the keyboard or the list, where the node may be out of sight.
-  #choose(node) {
+  // From the keyboard or a list, where the node may be out of sight.
+  choose(node) {
     if (node) this.#map.view.reveal(this.#map.pointOf(node));
     this.select(node);
   }

@@ -1,16 +1,27 @@
 // The page's state, and what each control does to it.
 
 import * as api from "./api.js";
-import { drawGrids, drawLatency, drawLocal } from "./charts.js";
+import { drawLatency } from "./charts.js";
 import { decideAll } from "./decisions.js";
 import { byId, on } from "./dom.js";
 import { download } from "./download.js";
 import { Editor } from "./editor.js";
+import { drawGrids, drawLocal } from "./grids.js";
+import { drawLate } from "./late.js";
 import { hideError, showError, showStatus, showWarnings } from "./messages.js";
 import { Motion } from "./motion.js";
 import { Network } from "./network.js";
 import { Refresher } from "./refresher.js";
-import { chosenSchemes, formValues, listSchemes, listShownSchemes, showReporting } from "./settings.js";
+import {
+  chosenSchemes,
+  formValues,
+  listSchemes,
+  listShownSchemes,
+  searchOptions,
+  showReporting,
+  suitSchemes,
+} from "./settings.js";
+import { drawLoads, listenToTraffic, showTraffic } from "./traffic.js";
 
 const DECISION_PERIOD_MS = 250;
 const LONGEST_FRAME_MS = 100;
@@ -28,15 +39,20 @@ const state = {
 const refresher = new Refresher(decide, showBusy);
 const editor = new Editor({ onDrag: follow, onEdit: edited });
 const shownResult = () => state.results.get(byId("shown").value);
+// A report need not say that it is one, but the controller can mostly tell.
+const isReport = () =>
+  Boolean(state.network?.loaded.reports) || state.warnings.some(({ code }) => code === "cut_off_report");
 
 async function load(title, fetchSnapshot) {
   const loading = (state.loading = {});
   pause();
   showStatus("Loading…");
   try {
-    const { snapshot, warnings } = await fetchSnapshot();
+    const { snapshot, warnings, isFile } = await fetchSnapshot();
     if (state.loading !== loading) return;
     Object.assign(state, { title, warnings, loading: null });
+    // A file may be a report that nothing gives away, so it is first shown as it is.
+    if (isFile) byId("reporting").elements.cells.value = "";
     setNetwork(new Network(snapshot));
   } catch (error) {
     if (state.loading !== loading) return;
@@ -50,12 +66,14 @@ function setNetwork(network) {
   pause();
   // On a phone the forms stand below the map.
   if (state.network) byId("map").scrollIntoView({ block: "nearest" });
+  suitSchemes(state.network?.hasTraffic, network.hasTraffic);
+  showTraffic(network);
   Object.assign(state, { network, results: new Map() });
   editor.setNetwork(network);
   byId("play").disabled = !network.hasPositions;
   byId("restore").disabled = true;
   hideError();
-  showReporting(network);
+  showReporting(isReport());
   draw();
   decideAnew();
 }
@@ -80,7 +98,8 @@ function edited() {
 async function decide(isCurrent) {
   const request = {
     schemes: chosenSchemes(),
-    options: formValues("options"),
+    options: searchOptions(),
+    isReport: isReport(),
     reporting: formValues("reporting"),
     previous: state.passesCurrent ? state.results : null,
   };
@@ -138,18 +157,30 @@ function pause() {
 function draw() {
   const { network, results } = state;
   if (!network) return;
-  const decision = shownResult()?.decision;
+  const decision = shownResult()?.scored;
+  const { hasTraffic } = network;
   editor.show(decision);
-  drawLatency(byId("latency"), results, byId("shown").value, chosenSchemes().length > 0);
+  byId("latency-title").textContent = hasTraffic ? "Mean latency of a device" : "Sum latency";
+  const shown = byId("shown").value;
+  drawLatency(byId("latency"), results, { shown, hasSchemes: chosenSchemes().length > 0, hasTraffic });
+  for (const name of document.querySelectorAll(".shown-name")) name.textContent = shown;
+  byId("loads-card").hidden = !hasTraffic;
+  if (hasTraffic) drawLoads(byId("loads"), network, decision);
+  byId("late-card").hidden = !drawLate(byId("late"), network, decision, reveal);
   drawGrids(byId("grids"), network, decision);
   byId("grid-details").textContent = "";
-  drawLocal(byId("off-grid"), decision);
+  drawLocal(byId("off-grid"), network, decision);
   if (!state.loading) showStatus(state.title, network);
   // A warning that came or went would shift the map under the pointer.
   if (!editor.dragged) showWarnings(state.warnings, [...results.values()][0]?.decision.warnings);
   byId("save-snapshot").disabled = false;
   byId("save-decision").disabled = !decision;
   byId("save-network").hidden = !decision || !formValues("reporting").cells;
+}
+
+function reveal(device) {
+  editor.choose(device);
+  byId("map").scrollIntoView({ block: "nearest" });
 }
 
 // It pauses and waits for the answers, so that files saved one after the other belong together and to the map.
@@ -172,23 +203,26 @@ function generate() {
 
 function open(file) {
   if (!file) return;
-  load(file.name, () =>
-    api.normalise(file).catch((error) => {
+  load(file.name, async () => {
+    try {
+      return { ...(await api.normalise(file)), isFile: true };
+    } catch (error) {
       error.message = `${file.name} was not loaded.\n${error.message.replace(/^The body /, "The file ")}`;
       throw error;
-    }),
-  );
+    }
+  });
 }
 
 on(byId("scenario"), "submit", generate);
 for (const form of ["options", "reporting"]) {
   on(byId(form), "change", () => {
     listShownSchemes();
-    showReporting(state.network);
+    showReporting(isReport());
     if (state.network) hideError();
     decideAnew();
   });
 }
+listenToTraffic(() => state.network, { onSlide: follow, onEdit: edited });
 on(byId("shown"), "change", draw);
 on(byId("play"), "click", () => (state.playing ? pause() : play()));
 on(byId("restore"), "click", () => setNetwork(new Network(state.network.loaded)));

@@ -2,8 +2,9 @@
 // their size at any zoom and on any screen. A node keeps its element, which may hold the focus or a finger.
 
 import { describe, deviceStates } from "./describe.js";
-import { cut, figure, setAttributes, svg, tooltip } from "./dom.js";
+import { figure, setAttributes, svg, tooltip } from "./dom.js";
 import { clamp, distance } from "./geometry.js";
+import { labelsOf } from "./labels.js";
 import { SCHEMATIC_CORNERS, schematic } from "./schematic.js";
 import { View } from "./view.js";
 
@@ -35,9 +36,10 @@ export class NetworkMap {
 
   setNetwork(network) {
     Object.assign(this, { network, selected: null });
+    const labels = labelsOf(network.stations, 14);
     this.#marks = new Map([
       ...network.devices.map((device) => [device, deviceMark()]),
-      ...network.stations.map((station) => [station, stationMark(station)]),
+      ...network.stations.map((station) => [station, stationMark(station.tier, labels.get(station.id))]),
     ]);
     const groups = [...this.#marks.values()].map(({ group }) => group);
     this.#element.replaceChildren(this.#linkLayer, this.#ring, svg("g", {}, groups));
@@ -145,8 +147,8 @@ function deviceMark() {
   return mark("img", svg("circle", { r: DEVICE_RADIUS_PX }), frame);
 }
 
-function stationMark({ id, tier }) {
+function stationMark(tier, name) {
   const cross = svg("path", { class: "cross", d: "M-9 -9L9 9M9 -9L-9 9" });
-  const label = svg("text", { y: 22 }, cut(id, 14), svg("tspan", {}, " off"));
+  const label = svg("text", { y: 22 }, name, svg("tspan", {}, " off"));
   return mark("button", svg("path", { d: OUTLINES[tier] }), cross, label);
 }

@@ -7,9 +7,10 @@ let failed = null; // the action whose error shows
 
 // `action` is tried again once there is a key, if that is what it lacked.
 export function showError(error, action) {
-  const isNew = byId("error").hidden || byId("error").textContent !== error.message;
+  const isNew = byId("error").hidden || byId("error-text").textContent !== error.message;
   failed = action;
-  Object.assign(byId("error"), { textContent: error.message, hidden: false });
+  byId("error-text").textContent = error.message;
+  byId("error").hidden = false;
   if (error instanceof api.KeyNeeded) {
     byId("key-form").hidden = false;
     byId("key").focus();
@@ -41,6 +42,7 @@ export function showStatus(title, network) {
   if (byId("status").textContent !== line) byId("status").textContent = line;
 }
 
+on(byId("dismiss"), "click", () => hideError());
 on(byId("key-form"), "submit", () => {
   api.setKey(byId("key").value);
   byId("key-form").hidden = true;

@@ -6,8 +6,8 @@ import { distance } from "./geometry.js";
 const DEFAULT_PATH_LOSS_EXPONENT = 3;
 const LEAST_DISTANCE_M = 1;
 
-// Edits change a node's `position_m` or a station's `isOff`. The channel is always worked out from `loaded`, so no
-// error builds up, and a station that is switched on again has its links back.
+// Edits change a node's `position_m` or `isOff`, the `load` or the `control`. The snapshot is always worked out from
+// `loaded`, so no error builds up, and a station that is switched on again has its links back.
 export class Network {
   #arrays;
 
@@ -18,6 +18,10 @@ export class Network {
     this.devices = loaded.devices.map(node);
     this.nodes = [...this.stations, ...this.devices];
     this.hasPositions = this.nodes.every(({ position_m }) => position_m);
+    this.servers = (loaded.servers ?? []).map(({ id, cpu_hz }) => ({ id, cpu_hz, isOff: false }));
+    this.hasTraffic = loaded.devices.some(({ task }) => task.rate_hz !== undefined);
+    this.load = 1; // a factor on every rate
+    this.control = this.#loadedControl();
     this.#arrays = loaded.channel && unpackChannel(loaded.channel);
   }
 
@@ -27,7 +31,7 @@ export class Network {
   }
 
   offIds() {
-    return new Set(this.stations.filter(({ isOff }) => isOff).map(({ id }) => id));
+    return new Set([...this.stations, ...this.servers].filter(({ isOff }) => isOff).map(({ id }) => id));
   }
 
   hasUnheardPairs() {
@@ -46,6 +50,8 @@ export class Network {
     const devices = this.loaded.devices.map((device, index) => ({
       ...device,
       position_m: this.devices[index].position_m,
+      task: this.hasTraffic ? { ...device.task, rate_hz: this.load * device.task.rate_hz } : device.task,
+      max_subchannels: this.control === "cells" ? undefined : device.max_subchannels,
       forbidden_stations: device.forbidden_stations?.filter((id) => !off.has(id)),
       current: withoutStations(device.current, off),
       links: device.links
@@ -53,7 +59,19 @@ export class Network {
         .map((link) => movedLink(link, this.#extraLossDb(index, indexOf.get(link.bs)))),
     }));
     const channel = this.#arrays && movedChannel(this.#arrays, kept, (...pair) => this.#extraLossDb(...pair));
-    return { ...this.loaded, base_stations, devices, channel };
+    const servers = this.loaded.servers?.filter(({ id }) => !off.has(id));
+    return { ...this.loaded, radio: this.#radio(), base_stations, servers, devices, channel };
+  }
+
+  #loadedControl() {
+    return this.loaded.radio?.control ?? (this.hasTraffic ? "bands" : "grants");
+  }
+
+  // Under cells every device has the whole carrier, so a limit on its subchannels has no meaning.
+  #radio() {
+    const { control, loaded } = this;
+    if (control === this.#loadedControl()) return loaded.radio;
+    return { ...loaded.radio, control, ...(control === "cells" && { max_subchannels: undefined }) };
   }
 
   #extraLossDb(device, station) {
@@ -65,7 +83,7 @@ export class Network {
   }
 }
 
-// The snapshot with a decision as what its devices hold now, but for slots at the stations in `off`.
+// The snapshot with a decision as what its devices hold now, but for slots at the stations and servers in `off`.
 export function withCurrent(snapshot, decision, off = new Set()) {
   const rows = new Map(decision?.assignments.map((row) => [row.device, row]));
   const locals = new Set(decision?.local.map((row) => row.device));

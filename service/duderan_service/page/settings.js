@@ -2,16 +2,48 @@
 
 import { byId, html } from "./dom.js";
 
-const SCHEMES = ["cuda", "min-pl-g-fpc", "spa-fpc", "spa-sm-fpc", "spa-sm-opa", "strongest", "joint"];
-const UNTICKED = "strongest"; // without traffic it is much like cuda
+export const SCHEMES = {
+  cuda: "One station both ways, by signal",
+  "min-pl-g-fpc": "Uplink by least path loss",
+  "spa-fpc": "Uplink matched to tasks",
+  "spa-sm-fpc": "Matched, then slots swapped",
+  "spa-sm-opa": "Swapped, with optimal powers",
+  strongest: "What a RAN does unaided",
+  joint: "Searches all choices together",
+};
+
+// Without traffic, strongest is much like cuda. With it, the paper's schemes are all much alike.
+const usualSchemes = (hasTraffic) =>
+  hasTraffic ? ["spa-sm-opa", "strongest", "joint"] : Object.keys(SCHEMES).filter((scheme) => scheme !== "strongest");
 
 export const formValues = (id) => Object.fromEntries(new FormData(byId(id)));
 export const chosenSchemes = () => new FormData(byId("options")).getAll("scheme");
 
+// A blank number of steps would fall back on a time budget, whose answers do not repeat.
+export function searchOptions() {
+  const options = formValues("options");
+  return { ...options, max_steps: options.max_steps || byId("options").elements.max_steps.defaultValue };
+}
+
+// What a form calls one of the API's parameters.
+export const labelOf = (form, name) => byId(form)?.elements[name]?.labels?.[0].textContent.trim() ?? name;
+
 export function listSchemes() {
-  const box = (scheme) =>
-    html("input", { type: "checkbox", name: "scheme", value: scheme, ...(scheme !== UNTICKED && { checked: "" }) });
-  byId("schemes").append(...SCHEMES.map((scheme) => html("label", {}, box(scheme), scheme)));
+  const choice = ([scheme, words]) => {
+    const box = html("input", { type: "checkbox", name: "scheme", value: scheme });
+    return html("label", {}, box, html("span", {}, scheme, html("small", {}, words)));
+  };
+  byId("schemes").append(...Object.entries(SCHEMES).map(choice));
+  tick(usualSchemes(false));
+}
+
+// A choice that the user has made stays.
+export function suitSchemes(hadTraffic, hasTraffic) {
+  if (String(chosenSchemes()) === String(usualSchemes(hadTraffic))) tick(usualSchemes(hasTraffic));
+}
+
+function tick(schemes) {
+  for (const box of byId("options").elements.scheme) box.checked = schemes.includes(box.value);
   listShownSchemes();
 }
 
@@ -22,8 +54,8 @@ export function listShownSchemes() {
   select.value = shown;
 }
 
-export function showReporting(network) {
-  const [{ cells, declare }, isReport] = [byId("reporting").elements, Boolean(network?.loaded.reports)];
+export function showReporting(isReport) {
+  const { cells, declare } = byId("reporting").elements;
   cells.disabled = isReport;
   declare.disabled = isReport || !cells.value;
   byId("reporting-note").textContent = isReport
