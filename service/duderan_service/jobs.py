@@ -188,7 +188,7 @@ def _normalise(job: Job) -> bytes:
     except ProblemError:
         document = parse_json(job.body, job.charset)
         if isinstance(document, dict) and "assignments" in document and "devices" not in document:
-            raise refusal(422, "it is a decision, which holds no network; load the snapshot that it answers") from None
+            raise refusal(422, "it is a decision and holds no network, so load its snapshot instead") from None
         raise
     network, names = network_in(snapshot)
     warnings = [warning._asdict() for warning in warnings_for(snapshot, network)]

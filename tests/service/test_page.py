@@ -29,6 +29,8 @@ DESKTOP = {"viewport": {"width": 1280, "height": 1000}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 SCHEME = "spa-sm-opa"
 DECISIONS = "**/v1/decisions*"
+FACTORY = json.loads((EXAMPLES / "factory.json").read_text())
+STEPS = 3000
 
 pytestmark = needs(CHROMIUM, "Chromium")
 expect.set_options(timeout=30_000)
@@ -66,6 +68,15 @@ def editor(browser, server):
 
 
 @pytest.fixture
+def planner(editor):
+    """The shared tab with `joint` shown, beside `strongest`."""
+    editor.fill("[name=max_steps]", str(STEPS))
+    choose(editor, "strongest", "joint")
+    yield editor
+    choose(editor, SCHEME)
+
+
+@pytest.fixture
 def phone(browser, server):
     with watched_tab(browser, PHONE) as tab:
         yield opened_empty(tab, server)
@@ -75,9 +86,14 @@ def opened_empty(page, server):
     """With one scheme, whose decisions repeat exactly."""
     page.route("**/page/scenario*", lambda route: route.abort())
     page.goto(server.url)
-    page.eval_on_selector_all("[name=scheme]", "(boxes, one) => boxes.forEach(b => b.checked = b.value == one)", SCHEME)
-    page.dispatch_event("#options", "change")
+    choose(page, SCHEME)
     return page
+
+
+def choose(page, *schemes):
+    tick = "(boxes, schemes) => boxes.forEach((box) => (box.checked = schemes.includes(box.value)))"
+    page.eval_on_selector_all("[name=scheme]", tick, list(schemes))
+    page.dispatch_event("#options", "change")
 
 
 def drop(page, content):
@@ -285,7 +301,6 @@ def test_interactive_docs_work_offline_and_behind_a_prefix(page, server):
 def test_the_grid_shows_several_subchannels_and_marks_late_and_local_devices(page, server):
     page.goto(server.url)
     expect(page.locator(".scheme")).to_have_count(6)
-    page.fill("input[name=budget_ms]", "1000")
     drop(page, (EXAMPLES / "tasks.json").read_text())
     page.select_option("#shown", "joint")
     expect(page.locator("#off-grid .local")).to_have_text("scanner")
@@ -476,3 +491,195 @@ def test_traffic_survives_an_edit_and_a_download_and_a_switched_off_server_is_fo
         "async (given) => (await import('./page/network.js')).withCurrent(...given)", [edited, saved(page, "decision")]
     )
     assert held["devices"][1]["current"]["server"] in ("rack", "cloud")
+
+
+def joint(network):
+    return duderan.solve(network, "joint", max_steps=STEPS, handover_cost_s=0.2)
+
+
+@slow
+def test_the_load_the_control_and_the_servers_are_edited_and_their_loads_shown(planner):
+    show(planner, changed(FACTORY, "/radio/max_subchannels", 12))
+    expect(planner.locator("#control [value=grants]")).to_be_disabled()
+    planner.fill("#load", "50")
+    planner.select_option("#control", "cells")
+    planner.uncheck("#servers input >> nth=0")
+    network, names = network_of(saved(planner, "snapshot"))
+    assert network.devices.rate_hz.tolist() == [device["task"]["rate_hz"] / 2 for device in FACTORY["devices"]]
+    assert (network.control, list(names.servers)) == ("cells", ["rack-b", "cloud"])
+    expect(planner.locator(".shown .predicted")).to_contain_text(f"{1000 * joint(network).sum_latency_s / 15:.3g} ms")
+
+    decision = saved(planner, "decision")
+    rows = planner.locator("#loads tr").evaluate_all("(rows) => rows.map((r) => [...r.cells].map((c) => c.innerText))")
+    table = {name: cells for name, *cells in rows}
+    assert table["rack-a"] == ["off"]
+    assert len(decision["loads"]) == planner.locator(".meter").count() == 4 * 2 + 2
+    for load in decision["loads"]:
+        assert table[load["id"]][["ul", "dl", "cpu"].index(load["resource"])] == f"{load['offered_load']:.0%}"
+    sharers = [row["device"] for row in decision["assignments"] if row["ul"]["bs"] == "north"]
+    band = planner.locator("[data-way=ul] .held").first
+    expect(band.locator(".sharers")).to_have_text(str(len(sharers)))
+    expect(band.locator("title")).to_contain_text(f"shared by {', '.join(sharers)}")
+
+
+@slow
+def test_bands_that_overlap_are_drawn_apart(editor):
+    held = [[0, 1, 2], [2, 3], [0, 1, 2], [4]]
+    links = [{"device": name, "ul": {"bs": "a", "subchannels": band, "sinr_db": 9}} for name, band in enumerate(held)]
+    boxes = editor.evaluate(
+        """async (links) => {
+            const assignments = links.map((row) => ({ ...row, dl: row.ul }));
+            const { drawGrids } = await import("./page/grids.js");
+            drawGrids(document.getElementById("grids"), { stations: [{ id: "a" }], loaded: {} }, { assignments });
+            return [...document.querySelectorAll("#grids .ul")].map((block) => block.getAttribute("y"));
+        }""",
+        links,
+    )
+    assert boxes == ["0", "0", "15"]
+
+
+@slow
+def test_the_form_makes_traffic_whose_report_fades_as_the_network_does(page, server):
+    page.goto(server.url)
+    for name, value in {"devices": 8, "task_rate_hz": 2, "rack_ghz": 50, "max_steps": STEPS}.items():
+        page.fill(f"[name={name}]", str(value))
+    page.click("text=Generate")
+    expect(page.locator(".scheme b")).to_have_text([SCHEME, "strongest", "joint"])
+    page.select_option("[name=cells]", "8")
+    network, _ = network_of(saved(page, "snapshot"))
+    assert network.devices.rate_hz.tolist() == [2] * 8
+    assert (network.servers.cpu_hz.tolist(), network.reports.fading) == ([50e9], "rayleigh")
+
+
+@slow
+def test_late_devices_are_the_realised_ones_and_a_report_is_not_reported_again(planner):
+    truth = duderan.Scenario(devices=30, small_cells=10, task_deadline_s=8, radio=duderan.Radio(subchannels=10))
+    truth = truth.generate(0)
+    show(planner, snapshot_document(truth))
+    planner.select_option("[name=cells]", "4")
+    planner.uncheck("[name=declare]")
+    report = saved(planner, "snapshot")
+    solution = joint(network_of(report)[0])
+    predicted = (solution.evaluation.latency_s.total > 8).sum()
+    realised_s = duderan.evaluate(over_fading(truth), solution.allocation).evaluation.latency_s.total
+    late = [f"md{device}" for device in np.argsort(-realised_s) if realised_s[device] > 8]
+    assert len(late) > predicted
+    expect(planner.locator(".shown header")).to_contain_text(f"{len(late)} late ({predicted} predicted)")
+    expect(planner.locator("#map .late")).to_have_count(len(late))
+    expect(planner.locator("#late button")).to_have_text(late)
+    planner.click("#late button >> nth=0")
+    expect(planner.locator("#details")).to_contain_text(f"{late[0]}: {realised_s.max():.3g} s")
+
+    drop(planner, report)
+    expect(planner.locator("[name=cells]")).to_be_disabled()
+    again = saved(planner, "snapshot")
+    assert np.array_equal(*(network_of(each)[0].channel.dense_path_loss_db() for each in (report, again)))
+    expect(planner.locator(".realised")).to_have_count(0)
+
+
+@slow
+def test_a_file_is_first_shown_as_it_is(editor):
+    show(editor, POSITIONS)
+    editor.select_option("[name=cells]", "2")
+    editor.uncheck("[name=declare]")
+    report = saved(editor, "snapshot")
+    drop(editor, report)
+    expect(editor.locator("[name=cells]")).to_have_value("")
+    assert saved(editor, "snapshot") == report
+
+
+@pytest.mark.parametrize("has_traffic", [False, True])
+@slow
+def test_restore_and_an_edit_that_is_undone_repeat_joint_exactly(planner, has_traffic):
+    show(planner, FACTORY if has_traffic else snapshot_document(duderan.Scenario(devices=20).generate(3)))
+    first = saved(planner, "decision")
+    assert first["summary"]["latency_s"]["total"] == joint(network_of(saved(planner, "snapshot"))[0]).sum_latency_s
+    station = planner.locator("#map .mark[role=button]").first
+    for undo in (lambda: station.press("Enter"), lambda: planner.click("#restore")):
+        station.press("Enter")
+        assert saved(planner, "decision")["assignments"] != first["assignments"]
+        undo()
+        assert saved(planner, "decision")["assignments"] == first["assignments"]
+
+
+@slow
+def test_the_best_scheme_has_its_gain_and_an_unserved_device_fills_the_bar(planner):
+    def filled_share():
+        bar = planner.locator(".shown .realised .parts")
+        last, whole = bar.locator("> *").last.bounding_box(), bar.bounding_box()
+        return (last["x"] + last["width"] - whole["x"]) / whole["width"]
+
+    network = duderan.Scenario(devices=8, small_cells=3, radio=duderan.Radio(subchannels=2)).generate(0)
+    show(planner, snapshot_document(network))
+    gain = 100 * (1 - joint(network).sum_latency_s / duderan.solve(network, "strongest").sum_latency_s)
+    expect(planner.locator(".scheme:has(.best) b")).to_have_text("joint")
+    expect(planner.locator("#gain")).to_have_text(f"joint against strongest: {gain:.3g}% less latency.")
+    assert all(planner.locator("#schemes label small").all_inner_texts())
+    assert filled_share() < 0.99
+    mark(planner, "bs1").press("Enter")
+    expect(planner.locator(".shown .realised .endless")).to_have_text("2 not served")
+    assert filled_share() == pytest.approx(1, abs=0.01)
+    expect(planner.locator("#late small")).to_have_text(["not served: no capacity"] * 2)
+
+    show(planner, FACTORY)
+    expect(planner.locator(".endless")).to_have_text("7 overloaded")
+    expect(planner.locator("#gain")).not_to_contain_text("%")
+
+
+@slow
+def test_errors_say_what_a_file_is_use_the_labels_and_can_be_dismissed(editor):
+    show(editor, POSITIONS)
+    drop(editor, saved(editor, "decision"))
+    expect(editor.locator("#error-text")).to_have_text(re.compile(r"^mine.json was not loaded.\sIt is a decision.*$"))
+    editor.click("#dismiss")
+    expect(editor.locator("#error")).to_be_hidden()
+    editor.unroute("**/page/scenario*")
+    editor.fill("[name=local_cpu_ghz]", "0")
+    editor.click("text=Generate")
+    expect(editor.locator("#error-text")).to_have_text("Own CPU, GHz: must be from 0.001 to 1000, not 0")
+    for value, words in (("-1", "Handover, s: must be"), ("0.2", None)):
+        editor.fill("[name=handover_cost_s]", value)
+        editor.dispatch_event("#options", "change")
+        expect(editor.locator("#error", has_text=words)).to_be_visible(visible=bool(words))
+
+
+@slow
+def test_the_api_link_leaves_the_work_in_its_tab(editor):
+    show(editor, POSITIONS)
+    mark(editor, "kiosk").press("Enter")
+    with editor.expect_popup() as opened:
+        editor.click("header >> text=API")
+    assert opened.value.url.endswith("/docs")
+    opened.value.close()
+    expect(editor.locator("#map .off text")).to_have_text("kiosk off")
+
+
+@pytest.mark.parametrize("form", ["{long}-{0}", "{0}-{long}", "{long}-{0}-{long}", "{1}{long}{2}{long}"])
+@slow
+def test_long_ids_are_told_apart_and_stay_text(editor, form):
+    text = json.dumps(FACTORY)
+    for index, node in enumerate(FACTORY["base_stations"] + FACTORY["servers"] + FACTORY["devices"]):
+        name = form.format(index, index % 2, index // 2, long=MARKUP)
+        text = text.replace(json.dumps(node["id"]), json.dumps(name))
+    show(editor, text)
+    visible = "(all) => all.map((one) => [...one.childNodes].find((child) => child.nodeType === 3).data)"
+    places = {"#map text": 4, "[data-way=ul] .name": 4, "[label=Devices] option": 15, "#loads [scope=row]": 7}
+    for place, count in (places | {"#servers label": 3}).items():
+        assert len(set(editor.locator(place).evaluate_all(visible))) == count
+    assert editor.locator("img").count() == 0
+
+
+@slow
+def test_a_phone_shows_a_block_s_details_and_the_whole_last_tick(phone):
+    radio = duderan.Radio(subchannels=273)
+    scenario = duderan.Scenario(devices=6, small_cells=24, fading=False, radio=radio, task_rate_hz=0.01)
+    show(phone, snapshot_document(scenario.generate()))
+    assert phone.evaluate("document.documentElement.scrollWidth") == 360
+    tick, grid = (phone.locator(f"[data-way=ul] {part}").last for part in (".number", "svg"))
+    expect(tick).to_have_text("272")
+    assert tick.bounding_box()["x"] + tick.bounding_box()["width"] <= sum(map(grid.bounding_box().get, ("x", "width")))
+    block = phone.locator("#grids .held").first
+    block.evaluate("(block) => block.scrollIntoView({ block: 'center' })")
+    block.dispatch_event("click")
+    expect(phone.locator("#grid-details")).to_contain_text("SINR")
+    expect(phone.locator("#grid-details")).to_be_in_viewport(ratio=1)

@@ -20,10 +20,10 @@ export function drawLatency(container, results, { shown, hasSchemes, hasTraffic 
   const totals = all.filter((each) => !overloaded(each)).map((each) => scale(each) * each.summary.latency_s.total);
   const longest = (Math.max(0, ...totals) || 1) / (all.some(isEndless) ? FINITE_SHARE : 1);
   const axis = { longest, scale, unit: hasTraffic ? "ms" : "s", widthPx: container.clientWidth - BESIDE_BAR_PX };
-  const { best, gain } = verdict(results) ?? {};
+  const { best, gain } = verdict(results);
   const rows = [...results].map(([scheme, { decision, outcome, scored }]) => {
     const name = html("b", { title: SCHEMES[scheme] }, scheme);
-    const badge = scheme === best ? html("span", { class: "best" }, "best") : [];
+    const badge = best.includes(scheme) ? html("span", { class: "best" }, "best") : [];
     // The model of the queues is a prediction even on the true network, so it is not shown twice.
     const hasBoth = outcome && !(hasTraffic && outcome === decision);
     return html(

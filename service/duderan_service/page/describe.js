@@ -32,7 +32,8 @@ export function troubleOf({ unstable, bottleneck, on_time }) {
   return typeof on_time === "number" ? `${Math.floor(1000 * on_time) / 10}% on time` : "";
 }
 
-const latencyWords = (row) => [!row.unstable && duration(row.latency_s.total), troubleOf(row)].filter(Boolean).join(", ");
+const latencyWords = (row) =>
+  [!row.unstable && duration(row.latency_s.total), troubleOf(row)].filter(Boolean).join(", ");
 
 function servedWords(row) {
   const { ul, dl, server } = row;

@@ -3,7 +3,7 @@
 import { troubleOf } from "./describe.js";
 import { duration, html } from "./dom.js";
 
-// The worst come first. `onChoose` gets the device whose name is pressed.
+// The worst come first. `onChoose` gets the device whose name is pressed. It returns how many there are.
 export function drawLate(container, network, decision, onChoose) {
   const { assignments = [], local = [], unserved = [] } = decision ?? {};
   const slow = [...assignments, ...local].filter(({ late, unstable }) => late || unstable);
@@ -22,5 +22,6 @@ export function drawLate(container, network, decision, onChoose) {
 function why(row, { deadline_s }) {
   if (row.reason) return `not served: ${row.reason.replace("_", " ")}`;
   if (row.unstable) return troubleOf(row);
-  return [duration(row.latency_s.total), `deadline ${duration(deadline_s)}`, troubleOf(row)].filter(Boolean).join(" · ");
+  const facts = [duration(row.latency_s.total), `deadline ${duration(deadline_s)}`, troubleOf(row)];
+  return facts.filter(Boolean).join(" · ");
 }

@@ -3,7 +3,7 @@
 import * as api from "./api.js";
 import { drawLatency } from "./charts.js";
 import { decideAll } from "./decisions.js";
-import { byId, on } from "./dom.js";
+import { byId, count, on } from "./dom.js";
 import { download } from "./download.js";
 import { Editor } from "./editor.js";
 import { drawGrids, drawLocal } from "./grids.js";
@@ -39,9 +39,12 @@ const state = {
 const refresher = new Refresher(decide, showBusy);
 const editor = new Editor({ onDrag: follow, onEdit: edited });
 const shownResult = () => state.results.get(byId("shown").value);
-// A report need not say that it is one, but the controller can mostly tell.
-const isReport = () =>
-  Boolean(state.network?.loaded.reports) || state.warnings.some(({ code }) => code === "cut_off_report");
+// A report need not say that it is one. It then shows by its links being cut off and its devices having no positions.
+function isReport() {
+  const { network, warnings } = state;
+  const isCutOff = warnings.some(({ code }) => code === "cut_off_report");
+  return Boolean(network?.loaded.reports) || (isCutOff && !network.hasPositions);
+}
 
 async function load(title, fetchSnapshot) {
   const loading = (state.loading = {});
@@ -166,7 +169,9 @@ function draw() {
   for (const name of document.querySelectorAll(".shown-name")) name.textContent = shown;
   byId("loads-card").hidden = !hasTraffic;
   if (hasTraffic) drawLoads(byId("loads"), network, decision);
-  byId("late-card").hidden = !drawLate(byId("late"), network, decision, reveal);
+  const troubled = drawLate(byId("late"), network, decision, reveal);
+  byId("late-card").hidden = !troubled;
+  byId("late-title").textContent = `${count(troubled, "device")} late, overloaded or not served`;
   drawGrids(byId("grids"), network, decision);
   byId("grid-details").textContent = "";
   drawLocal(byId("off-grid"), network, decision);

@@ -33,7 +33,7 @@ export function showWarnings(ofFile, ofDecision = []) {
 }
 
 export function showStatus(title, network) {
-  const off = network?.offIds().size;
+  const off = network?.stations.filter(({ isOff }) => isOff).length;
   const text = network
     ? `${cut(title, 40)}: ${network.devices.length} devices, ${network.stations.length} stations`
     : title;

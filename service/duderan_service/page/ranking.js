@@ -19,15 +19,16 @@ function compare(one, other) {
   return rank(one).map((value, index) => value - others[index]).find(Boolean) ?? 0;
 }
 
-// The `best` scheme and its `gain` in words, or null with nothing to compare.
+// The `best` schemes, which are several in a tie, and their `gain` in words.
 export function verdict(results) {
-  const [best, ...others] = [...results.keys()].sort((a, b) => compare(results.get(a).scored, results.get(b).scored));
-  if (!others.length) return null;
+  const between = (one, other) => compare(results.get(one).scored, results.get(other).scored);
+  const ranked = [...results.keys()].sort(between);
+  const best = ranked.filter((scheme) => !between(scheme, ranked[0]));
+  const others = ranked.slice(best.length);
+  if (!others.length) return { best: [], gain: best.length > 1 ? "All of these do equally well." : "" };
   const rival = BASELINES.find((scheme) => others.includes(scheme)) ?? others[0];
-  const [ours, theirs] = [best, rival].map((scheme) => results.get(scheme).scored);
-  if (!compare(ours, theirs)) return { best: null, gain: `${best} and ${rival} do equally well.` };
-  const words = differences(ours, theirs).join(", ") || "less overload";
-  return { best, gain: `${best} against ${rival}: ${words}.` };
+  const words = differences(results.get(best[0]).scored, results.get(rival).scored).join(", ");
+  return { best, gain: `${best[0]} against ${rival}: ${words || "less latency, by figures that do not compare"}.` };
 }
 
 function differences(ours, theirs) {
