@@ -142,6 +142,7 @@ def swipe(page, *fingers):
 
 
 def save(page, kind):
+    page.wait_for_timeout(100)  # Chromium drops a tab's eleventh download within a second.
     with page.expect_download() as started:
         page.dispatch_event(f"#save-{kind}", "click")
     return started.value

@@ -62,7 +62,8 @@ function barRow(kind, scored, axis, bars) {
   const latency = Object.fromEntries(parts);
   const words = [stuck && `${stuck} overloaded`, unserved && `${unserved} not served`].filter(Boolean).join(", ");
   const rest = words ? html("div", { class: "endless", title: words }, words) : [];
-  const total = stuck ? "no bound" : `${unserved ? "> " : ""}${figure(latency.total)} ${axis.unit}`;
+  const hasFigure = !stuck && !(unserved && !latency.total);
+  const total = !hasFigure ? "no bound" : `${unserved ? "> " : ""}${figure(latency.total)} ${axis.unit}`;
   const bar = html("div", { class: "parts" }, stuck ? [] : bars(latency, axis), rest);
   return html("div", { class: `bar-row ${kind}` }, html("small", {}, kind), bar, html("span", {}, total));
 }
