@@ -1,6 +1,7 @@
 """A plan as one HTML page, which needs no other file and runs no script."""
 
 import base64
+import re
 from collections.abc import Iterator
 from html import escape
 
@@ -21,10 +22,10 @@ header { border-left: .5rem solid #009e73; background: #f1f8f5; padding: 1rem 1.
 header.fails { border-color: #d55e00; background: #fdf3ec } header ul { margin: .6rem 0 0; padding-left: 1.1rem }
 .quiet { color: #56616d; margin: .2rem 0 } img { display: block; width: 100%; max-width: 46rem; margin: 1rem 0 }
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-size: .88rem; margin: .6rem 0; min-width: 100% }
-th, td { padding: .3rem .6rem; border-bottom: 1px solid #d9dee4; text-align: left; white-space: nowrap }
-th::first-letter { text-transform: uppercase } summary { cursor: pointer; padding: .15rem 0 }
+th, td { padding: .3rem .6rem; border-bottom: 1px solid #d9dee4; text-align: left; overflow-wrap: normal }
+td small { color: #56616d; white-space: nowrap } summary { cursor: pointer; padding: .15rem 0 }
 details > div { margin-left: 1.1rem } .late { color: #a84400; font-weight: 600 }
-@media print { h2 { break-after: avoid } img, table { break-inside: avoid } th, td { white-space: normal } }
+@media print { h2 { break-after: avoid } img, table { break-inside: avoid } }
 """
 _METHOD = (
     "joint is Duderan's controller. strongest is what the radio network does unaided: each device takes its strongest "
@@ -94,9 +95,14 @@ def _quiet(text: str) -> str:
 
 def _table(table: words.Table) -> str:
     head = "".join(f'<th scope="col">{escape(header)}</th>' for header in table.headers)
-    rows = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in table.rows)
+    rows = "".join(f"<tr>{''.join(f'<td>{_cell(cell)}</td>' for cell in row)}</tr>" for row in table.rows)
     whole = f'<table aria-label="{escape(table.title)}"><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
     return f'<div class="scroll">{whole}</div>' if rows else ""
+
+
+def _cell(text: str) -> str:
+    """An interval is set smaller, and moves to the next line as a whole."""
+    return re.sub(r"\([-+\d.,]+ to [-+\d.,]+\)$", r"<small>\g<0></small>", escape(text))
 
 
 def _picture(figure: Figure | None, description: str) -> str:

@@ -74,7 +74,7 @@ def findings(plan: Plan) -> Iterator[str]:
         if best is None:
             yield "No upgrade that was tried makes a difference."
         else:
-            yield f"The best upgrade raises the headroom to {ranged(best.headroom.factor)}. {best.description}."
+            yield f"Best upgrade: {best.description}. It raises that factor to {ranged(best.headroom.factor)}."
     if not plan.is_complete:
         yield "The plan was interrupted, so some answers are missing."
     yield from plan.notes

@@ -58,17 +58,19 @@ def unaided_limit(network: Network, rules: Rules, seed: int, guess: float) -> Li
 
 def _measured(network: Network, allocation: Allocation, rules: Rules, seed: int, factor: float) -> Limit:
     """On other arrivals than those that the decision was chosen on, or its luck would count."""
-    factor = own_limit(network, allocation, rules, seed + _FRESH, factor)
+    factor = own_limit(network, allocation, rules, seed + _FRESH, factor, 1 + RESOLUTION)
     beyond = at_factor(network, max(factor, LEAST_FACTOR) * _BRACKET)
     trial = play(beyond, allocation, rules, seed + _FRESH)
     return Limit(allocation, factor, bottleneck_of(beyond, allocation, trial, is_idle=not factor), loads_of(trial))
 
 
-def own_limit(network: Network, allocation: Allocation, rules: Rules, seed: int, guess: float) -> float:
+def own_limit(
+    network: Network, allocation: Allocation, rules: Rules, seed: int, guess: float, bracket: float = _BRACKET
+) -> float:
     """Of one decision that stays as it is. It is 0 if that is late even on a nearly idle network."""
     sides: dict[bool, tuple[float, float]] = {}  # the nearest factor and its strain, by whether it holds
     factor, stride = max(guess, LEAST_FACTOR), _STRIDE
-    while len(sides) < 2 or sides[False][0] > sides[True][0] * _BRACKET:
+    while len(sides) < 2 or sides[False][0] > sides[True][0] * bracket:
         trial = play(at_factor(network, factor), allocation, rules, seed)
         sides[trial.holds] = factor, trial.strain
         if len(sides) == 2:
