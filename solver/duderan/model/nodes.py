@@ -66,6 +66,12 @@ class Stations(Frozen):
         default=math.nan,
     )
     ids: Column[Ids | None] = None  # type: ignore[assignment]
+    pci: Column[Floats] = optional(
+        Range(0, 1007),
+        "Its physical cell id, by which RRC reports name it to duderan steer.",
+        default=math.nan,
+        is_whole=True,
+    )
 
     def __post_init__(self) -> None:
         self._set(is_macro=as_flags("stations.is_macro", self.is_macro))

@@ -10,7 +10,7 @@ import typer
 
 import duderan
 from duderan_service.problems import ProblemError
-from duderan_toolkit.cli import dataset, decide, emulate, loadtest, plan, scenario, serve, sites, study
+from duderan_toolkit.cli import dataset, decide, emulate, loadtest, plan, scenario, serve, sites, steer, study
 from duderan_toolkit.cli.terminal import STANDARD_OUTPUT, say, warn
 from duderan_toolkit.plugins.hosting import give_up_output
 from duderan_toolkit.plugins.own_scheme import SchemeError
@@ -32,6 +32,7 @@ for command in (
     decide.solve,
     decide.evaluate,
     plan.plan,
+    steer.steer,
     loadtest.loadtest,
     emulate.emulate,
     study.study,

@@ -46,7 +46,7 @@ def print_warnings(warnings: Iterable[InputWarning | duderan.InputWarning]) -> N
 
 
 def print_json(value: object) -> None:
-    _write_bytes(to_json(value, indent=2) + b"\n")
+    write_bytes(to_json(value, indent=2) + b"\n")
 
 
 def print_csv(text: str) -> None:
@@ -55,10 +55,10 @@ def print_csv(text: str) -> None:
         for line in text.removesuffix("\r\n").split("\r\n"):
             say(line)
     else:
-        _write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
-def _write_bytes(data: bytes) -> None:
+def write_bytes(data: bytes) -> None:
     with _printing():
         sys.stdout.flush()
         write_all(sys.stdout.buffer, data)

@@ -1,0 +1,89 @@
+"""From the controller's decision to the few moves that are worth making."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+import duderan
+from duderan import Allocation, Evaluation, Network
+from duderan.arrays import Bools, Ints
+from duderan.model.ranges import RANGES
+from duderan_toolkit.steering.controllers import Controller
+from duderan_toolkit.steering.judgement import Doubts
+
+# What a handover must gain, as a share of a typical device's latency.
+_HANDOVER_COST = 0.1
+_MOST_CAUTION = 64
+
+
+class Move(NamedTuple):
+    device: int
+    station: int
+    server: int
+
+
+class Adviser:
+    """After a proposal has failed, it asks for surer moves by raising the cost of each."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self._caution, self._round = controller, 1, 0
+
+    def moves(self, network: Network, in_force: Evaluation, is_held: Bools, most: int) -> tuple[list[Move], Evaluation]:
+        """At most so many, with what they are expected to give. The held devices stay where they are."""
+        typical_s, self._round = _typical_s(network, in_force), self._round + 1
+        cost_s = min(_HANDOVER_COST * typical_s * self._caution, RANGES["handover_cost_s"].high)
+        proposal = self._ask(network, in_force, is_held, cost_s)
+        if len(movers := np.flatnonzero(_differs(proposal, in_force))) > most:
+            # Part of a decision may do harm, so the controller is asked again, with only the neediest free to move.
+            neediest = movers[np.argsort(-in_force.latency_s.total[movers], kind="stable")[:most]]
+            proposal = self._ask(network, in_force, ~np.isin(np.arange(len(is_held)), neediest), cost_s)
+        if not _differs(proposal, in_force).any():
+            self._caution = max(self._caution // 2, 1)
+            return [], in_force
+        doubts = Doubts(network, typical_s, self._round)
+        # A change of server costs the controller nothing, so it may have made many idle ones.
+        stays = proposal.ul_station == in_force.allocation.ul_station
+        for each in (
+            proposal,
+            dataclasses.replace(proposal, server=np.where(stays, in_force.server, _servers(proposal))),
+        ):
+            movers = np.flatnonzero(_differs(each, in_force))
+            if len(movers) and doubts.survives(each, _HANDOVER_COST * typical_s * len(movers)):
+                station, server = each.ul_station[movers].tolist(), _servers(each)[movers].tolist()
+                return list(map(Move, movers.tolist(), station, server)), duderan.evaluate(network, each).evaluation
+            if (stays & _differs(each, in_force)).sum() == 0:
+                break
+        self._caution = 1 if self._caution >= _MOST_CAUTION else 4 * self._caution
+        return [], in_force
+
+    def _ask(self, network: Network, in_force: Evaluation, is_held: Bools, cost_s: float) -> Allocation:
+        """A device that the controller would leave without service stays as it is."""
+        assert network.current is not None
+        current = dataclasses.replace(network.current, server=in_force.server)
+        # It charges each direction of a handover.
+        answer = self._controller(
+            dataclasses.replace(network, current=current, locked=is_held), cost_s / 2, self._round
+        )
+        moves = answer.served & ~is_held
+        station = np.where(moves, answer.ul_station, current.ul_station)
+        return Allocation(station, None, station, None, server=np.where(moves, _servers(answer), in_force.server))
+
+
+def _servers(allocation: Allocation) -> Ints:
+    return (
+        allocation.ul_station
+        if allocation.server is None
+        else np.where(allocation.server < 0, allocation.ul_station, allocation.server)
+    )
+
+
+def _differs(proposal: Allocation, in_force: Evaluation) -> Bools:
+    is_moved = proposal.ul_station != in_force.allocation.ul_station
+    return np.asarray(is_moved | ((_servers(proposal) != in_force.server) & in_force.served))
+
+
+def _typical_s(network: Network, in_force: Evaluation) -> float:
+    """Of the quicker devices, which an overload has not reached."""
+    latency_s = (in_force.latency_s.total * network.devices.weight)[in_force.served]
+    return float(np.quantile(latency_s, 0.25)) if len(latency_s) else 0.0

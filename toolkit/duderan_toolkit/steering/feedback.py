@@ -1,0 +1,124 @@
+"""The loads that the stations measure: they correct the model, and tell whether a move has helped."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from duderan import Evaluation
+from duderan.arrays import Floats
+from duderan.model.evaluation import RESOURCES
+from duderan_toolkit.steering.lines import Loads
+from duderan_toolkit.steering.orders import Order
+from duderan_toolkit.steering.roster import Device
+
+_SAMPLES = 3  # periods over which a load is averaged, since a few tasks make it jump
+_FULL = 0.85
+# A load under the first says little of the model. Each period closes that share of the gap, up to this factor in all.
+_LEAST_LOAD, _PACE, _MOST_SCALE = 0.1, 0.3, 4.0
+# A move is taken back if the queues that the loads imply have grown by this factor and by this many tasks.
+_WORSE, _MORE_TASKS, _MOST_LOAD = 1.3, 1.0, 0.95
+
+
+class _Trial(NamedTuple):
+    orders: list[Order]
+    before: Floats
+    servers: list[int]  # that the devices had
+
+
+class Feedback:
+    """Arrays have a row for the uplink and the downlink, a column for each station, and NaN where nothing is known."""
+
+    def __init__(self, stations: int) -> None:
+        self._sums, self._counts = np.zeros((2, 2, stations))
+        self._heard_s = np.full(stations, -np.inf)
+        self._periods: deque[tuple[float, Floats]] = deque(maxlen=_SAMPLES)  # each with its end
+        self._trial: _Trial | None = None
+
+    def hear(self, station: int, line: Loads) -> bool:
+        """Whether it is news."""
+        if line.time_s < self._heard_s[station]:
+            return False
+        self._heard_s[station] = line.time_s
+        for direction, load in enumerate((line.ul_load, line.dl_load)):
+            if load is not None:
+                self._sums[direction, station] += load
+                self._counts[direction, station] += 1
+        return True
+
+    def end_period(self, now_s: float, stale_s: float) -> Floats:
+        """The loads of this period alone."""
+        loads: Floats = np.divide(
+            self._sums, self._counts, out=np.full(self._sums.shape, np.nan), where=self._counts > 0
+        )
+        if self._counts.any():
+            self._periods.append((now_s, loads))
+        while self._periods and now_s - self._periods[0][0] > stale_s:
+            self._periods.popleft()
+        self._sums[:] = self._counts[:] = 0
+        return loads
+
+    def loads(self) -> Floats:
+        samples = np.array([np.full(self._sums.shape, np.nan), *(loads for _, loads in self._periods)])
+        known = np.isfinite(samples).sum(axis=0)
+        return np.asarray(np.divide(np.nansum(samples, axis=0), known, out=samples[0], where=known > 0))
+
+    def full_stations(self) -> set[int]:
+        return set(np.flatnonzero((self.loads() >= _FULL).any(axis=0)).tolist())
+
+    def watch(self, orders: list[Order], servers: list[int]) -> None:
+        """Loads from before a move say nothing of the network after it."""
+        if self._periods:
+            self._trial = _Trial(orders, self.loads(), servers)
+
+    def is_watching(self) -> bool:
+        return self._trial is not None
+
+    def harmful(self, are_awaited: bool, now_s: float, stale_s: float) -> list[tuple[Order, int]]:
+        """The watched moves with their former servers, once enough loads show that they made things worse."""
+        if (trial := self._trial) is None:
+            return []
+        if are_awaited or any(
+            order.state == "done" and order.device.left[1] > self._periods[0][0]
+            for order in trial.orders
+            if self._periods
+        ):
+            self._periods.clear()
+        if len(self._periods) < _SAMPLES and now_s - trial.orders[0].sent_s < _SAMPLES * stale_s:
+            return []
+        self._trial, after = None, self.loads()
+        is_known = np.isfinite(trial.before + after)
+        before_tasks, after_tasks = (_queued(each[is_known]) for each in (trial.before, after))
+        if after_tasks <= _WORSE * before_tasks + _MORE_TASKS:
+            return []
+        return [
+            (order, server)
+            for order, server in zip(trial.orders, trial.servers, strict=True)
+            if order.state == "done" and order.device.serving == order.target
+        ]
+
+
+def correct(devices: list[Device], in_force: Evaluation, measured: Floats) -> None:
+    """The controller is stateless, so it is told of a busier cell by larger tasks of that cell's devices."""
+    if np.isnan(measured).all():
+        return
+    ratio = np.ones(measured.shape)
+    for load in in_force.loads:
+        direction = RESOURCES.index(load.resource)
+        if direction < 2 and (seen := measured[direction, load.node]) >= 0:
+            # A full cell shows only that at least so much is offered.
+            expected = load.load if seen >= _MOST_LOAD else min(load.offered, _MOST_SCALE)
+            ratio[direction, load.node] = max(seen, _LEAST_LOAD) / max(expected, _LEAST_LOAD)
+    steps = (ratio**_PACE).T.tolist()
+    for device in devices:
+        ul, dl = (
+            min(max(scale * step, 1 / _MOST_SCALE), _MOST_SCALE)
+            for scale, step in zip(device.bit_scales, steps[device.serving], strict=True)
+        )
+        device.bit_scales = ul, dl
+
+
+def _queued(loads: Floats) -> float:
+    """The tasks in queues of processor sharing at these loads."""
+    loads = np.minimum(loads, _MOST_LOAD)
+    return float((loads / (1 - loads)).sum())
