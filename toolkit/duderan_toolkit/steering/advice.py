@@ -1,6 +1,7 @@
 """From the controller's decision to the few moves that are worth making."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from duderan_toolkit.steering.controllers import Controller
 from duderan_toolkit.steering.judgement import Doubts
 
 # What a handover must gain, as a share of a typical device's latency.
-_HANDOVER_COST = 0.1
+_HANDOVER_COST = 0.15
 _MOST_CAUTION = 64
+# Devices that soon move again show that noise is at work. The cost doubles when this share of them has just done so.
+_RESTLESS_SHARE, _CALM_S = 0.04, 30.0
 
 
 class Move(NamedTuple):
@@ -28,11 +31,19 @@ class Adviser:
 
     def __init__(self, controller: Controller) -> None:
         self._controller, self._caution, self._round = controller, 1, 0
+        self._recent_moves, self._moved_s = 0.0, -math.inf
+
+    def count(self, stays_s: list[float], now_s: float) -> None:
+        """For each move of this period, how long its device had been in its cell."""
+        moves = sum(stay_s < _CALM_S for stay_s in stays_s)
+        self._recent_moves = self._recent_moves * math.exp(min(self._moved_s - now_s, 0) / _CALM_S) + moves
+        self._moved_s = now_s
 
     def moves(self, network: Network, in_force: Evaluation, is_held: Bools, most: int) -> tuple[list[Move], Evaluation]:
         """At most so many, with what they are expected to give. The held devices stay where they are."""
         typical_s, self._round = _typical_s(network, in_force), self._round + 1
-        cost_s = min(_HANDOVER_COST * typical_s * self._caution, RANGES["handover_cost_s"].high)
+        least_gain_s = _HANDOVER_COST * typical_s * (1 + self._recent_moves / (_RESTLESS_SHARE * len(is_held)))
+        cost_s = min(least_gain_s * self._caution, RANGES["handover_cost_s"].high)
         proposal = self._ask(network, in_force, is_held, cost_s)
         if len(movers := np.flatnonzero(_differs(proposal, in_force))) > most:
             # Part of a decision may do harm, so the controller is asked again, with only the neediest free to move.
@@ -49,7 +60,7 @@ class Adviser:
             dataclasses.replace(proposal, server=np.where(stays, in_force.server, _servers(proposal))),
         ):
             movers = np.flatnonzero(_differs(each, in_force))
-            if len(movers) and doubts.survives(each, _HANDOVER_COST * typical_s * len(movers)):
+            if len(movers) and doubts.survives(each, least_gain_s * len(movers)):
                 station, server = each.ul_station[movers].tolist(), _servers(each)[movers].tolist()
                 return list(map(Move, movers.tolist(), station, server)), duderan.evaluate(network, each).evaluation
             if (stays & _differs(each, in_force)).sum() == 0:

@@ -17,6 +17,7 @@ from duderan_toolkit.steering.advice import Adviser
 from duderan_toolkit.steering.clock import Clock
 from duderan_toolkit.steering.controllers import Controller
 from duderan_toolkit.steering.feedback import Feedback, correct
+from duderan_toolkit.steering.levels import Levels
 from duderan_toolkit.steering.lines import Command, Loads, Report, Tick, parse_line
 from duderan_toolkit.steering.orders import Orders, bar
 from duderan_toolkit.steering.roster import Device, Roster
@@ -118,9 +119,13 @@ class Bridge:
         if device is None:
             if len(devices) >= limits.DEVICES:
                 raise InvalidInputError("device", f"is one more than the {limits.DEVICES:,} that can be steered")
-            device = devices[key] = Device(report.device, row, serving, report.time_s)
+            device = devices[key] = Device(
+                report.device, row, serving, report.time_s, Levels(self.site.reports.error_db)
+            )
             self.counts["unknown_devices"] += key not in self.site.rows
-        self._roster.hear(device, report.time_s, levels)
+        device.levels.hear(report.time_s, levels)
+        if report.time_s > device.heard_s and (others_dbm := [dbm for at, dbm in levels.items() if at != serving]):
+            device.levels.miss(levels, min(others_dbm))
         self.counts["reports" if report.time_s >= device.heard_s else "late_reports"] += 1
         if report.time_s > device.heard_s and serving != device.serving:
             self._orders.see(device, serving, report.time_s)
@@ -221,6 +226,7 @@ class Bridge:
             self.counts["taken_back"] += 1
             bar(order.device, order.target, now_s)
             orders.give(order.device, order.source, server, now_s, is_take_back=True)
+        self._adviser.count([] if is_dry_run else [now_s - devices[move.device].left[1] for move in moves], now_s)
         if moves and not is_dry_run:
             given = [orders.give(devices[move.device], move.station, move.server, now_s) for move in moves]
             feedback.watch(given, [max(int(in_force.server[move.device]), 0) for move in moves])

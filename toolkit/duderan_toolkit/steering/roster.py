@@ -2,24 +2,14 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from duderan import Allocation, Channel, Network
 from duderan.model.allocation import NO_STATION
 from duderan_service.wire.fields import Id
+from duderan_toolkit.steering.levels import Levels, remaining_error_db
 from duderan_toolkit.steering.site import Row, Site, devices_of
-
-# Each RSRP has a Kalman filter. The true level drifts by so much a second, and a report further off is a new level.
-_DRIFT_DB2_PER_S, _SURPRISE = 0.5, 3.5
-_LEAST_ERROR_DB = 0.5
-
-
-class Level(NamedTuple):
-    rsrp_dbm: float
-    variance_db2: float
-    time_s: float
 
 
 @dataclasses.dataclass(slots=True)
@@ -28,7 +18,7 @@ class Device:
     row: Row
     serving: int
     heard_s: float
-    levels: dict[int, Level] = dataclasses.field(default_factory=dict)  # by station
+    levels: Levels
     server: int = NO_STATION  # that it was last told; none is its station's own, or else the quickest
     bit_scales: tuple[float, float] = (1.0, 1.0)  # on its uplink's and downlink's bits, to fit the measured loads
     rests_until_s: float = -math.inf
@@ -39,24 +29,8 @@ class Device:
 
 class Roster:
     def __init__(self, site: Site) -> None:
-        assert site.network.reports is not None
         self.devices: dict[str, Device] = {}
-        self._site, self._error_db2 = site, max(site.network.reports.error_db, _LEAST_ERROR_DB) ** 2
-
-    def hear(self, device: Device, time_s: float, rsrp_dbm: dict[int, float]) -> None:
-        """A level that is no newer than the one known is a late or repeated report's."""
-        for station, level_dbm in rsrp_dbm.items():
-            if (known := device.levels.get(station)) is None:
-                device.levels[station] = Level(level_dbm, self._error_db2, time_s)
-            elif time_s > known.time_s:
-                prior, news_db = (
-                    known.variance_db2 + _DRIFT_DB2_PER_S * (time_s - known.time_s),
-                    level_dbm - known.rsrp_dbm,
-                )
-                gain = (
-                    prior / (prior + self._error_db2) if news_db**2 < _SURPRISE**2 * (prior + self._error_db2) else 1.0
-                )
-                device.levels[station] = Level(known.rsrp_dbm + gain * news_db, gain * self._error_db2, time_s)
+        self._site = site
 
     def forget(self, now_s: float, stale_s: float, silent_s: float) -> None:
         """A device keeps its serving cell's level for as long as it stays there."""
@@ -101,6 +75,9 @@ class Roster:
         return dataclasses.replace(
             site.network,
             devices=table,
+            reports=dataclasses.replace(
+                site.reports, error_db=remaining_error_db([device.levels for device in devices], site.reports.error_db)
+            ),
             channel=Channel.from_links(shape, row.astype(np.int64), station.astype(np.int64), loss_db),
             current=Allocation(serving, None, serving, None, server=server),
         )

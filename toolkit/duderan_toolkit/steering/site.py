@@ -1,6 +1,5 @@
 """What the snapshot tells the bridge: the stations, the servers, and the tasks of the devices that it knows."""
 
-import dataclasses
 import math
 from collections import defaultdict
 from typing import Any
@@ -37,7 +36,8 @@ class Site:
         known, names = network_in(
             snapshot.model_copy(update={"devices": bare, "radio": radio, "channel": None, "cpu_sharing": None})
         )
-        self.network: Network = dataclasses.replace(known, reports=known.reports or Reports())
+        self.network: Network = known
+        self.reports = known.reports or Reports()
         self.names = Names.of(known)
         self.stations = {str(name): index for index, name in enumerate(names.stations)}
         self.reference_dbm: list[float] = known.stations.reference_power_dbm(known.radio).tolist()

@@ -1,0 +1,75 @@
+"""One device's RSRPs, merged over its reports by a Kalman filter for each cell."""
+
+import dataclasses
+import math
+from statistics import fmean
+
+# How fast a true level wanders, in dB squared a second: at first, for a device that stands, and for one that drives.
+_FIRST_DRIFT, _LEAST_DRIFT, _MOST_DRIFT = 0.3, 0.01, 30.0
+_DRIFT_STEP = 1.15
+_SURPRISE = 3.5  # deviations, beyond which a report is a new level and not an error
+_LEAST_ERROR_DB = 0.5
+_MOST_REPEATS = 50  # over which the scatter is averaged
+
+
+@dataclasses.dataclass(slots=True)
+class Level:
+    rsrp_dbm: float
+    variance_db2: float
+    time_s: float
+    news_db: float = 0.0  # by which its last report differed from what was expected
+
+
+class Levels(dict[int, Level]):
+    """By station."""
+
+    __slots__ = "_drift", "_error_db2", "_repeats", "scatter_db2"
+
+    def __init__(self, error_db: float) -> None:
+        super().__init__()
+        self._error_db2, self._drift = max(error_db, _LEAST_ERROR_DB) ** 2, _FIRST_DRIFT
+        self.scatter_db2, self._repeats = 0.0, 0  # of its reports around their levels
+
+    def hear(self, time_s: float, rsrp_dbm: dict[int, float]) -> None:
+        """A level that is no newer than the one known is a late or repeated report's."""
+        for station, level_dbm in rsrp_dbm.items():
+            if (known := self.get(station)) is None:
+                self[station] = Level(level_dbm, self._error_db2, time_s)
+            elif time_s > known.time_s:
+                prior_db2, news_db = (
+                    known.variance_db2 + self._drift * (time_s - known.time_s),
+                    level_dbm - known.rsrp_dbm,
+                )
+                spread_db2 = prior_db2 + self._error_db2
+                gain = prior_db2 / spread_db2 if news_db * news_db < _SURPRISE**2 * spread_db2 else 1.0
+                # Errors of one sign show that the filter lags, and errors of changing sign that it chases noise.
+                if (trend := news_db * known.news_db) > 0:
+                    self._drift = min(self._drift * _DRIFT_STEP, _MOST_DRIFT)
+                elif trend < 0:
+                    self._drift = max(self._drift / _DRIFT_STEP, _LEAST_DRIFT)
+                if gain < 1:
+                    self._repeats = min(self._repeats + 1, _MOST_REPEATS)
+                    self.scatter_db2 += (news_db * news_db * (1 - gain) - self.scatter_db2) / self._repeats
+                known.rsrp_dbm += gain * news_db
+                known.variance_db2, known.time_s, known.news_db = gain * self._error_db2, time_s, news_db
+
+    def miss(self, listed: dict[int, float], weakest_dbm: float) -> None:
+        """A report lists the strongest cells, so the others were weaker than its last.
+
+        Without this, a cell would be known only by the errors that lifted it into the list.
+        """
+        for station, known in self.items():
+            deviation_db = math.sqrt(known.variance_db2 + self._error_db2)
+            if station not in listed and abs(below := (weakest_dbm - known.rsrp_dbm) / deviation_db) < _SURPRISE:
+                density, share = (
+                    math.exp(-below * below / 2) / math.sqrt(2 * math.pi),
+                    math.erfc(-below / math.sqrt(2)) / 2,
+                )
+                known.rsrp_dbm -= known.variance_db2 / deviation_db * density / share
+
+
+def remaining_error_db(devices: list[Levels], error_db: float) -> float:
+    """Averaging removes only the part of a report's error that shows as scatter. The rest is taken to persist."""
+    scatter_db2 = min(fmean(levels.scatter_db2 for levels in devices), error_db**2)
+    unaveraged = fmean(level.variance_db2 for levels in devices for level in levels.values())
+    return math.sqrt(error_db**2 - scatter_db2 * (1 - unaveraged / max(error_db, _LEAST_ERROR_DB) ** 2))
