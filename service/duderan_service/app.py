@@ -16,7 +16,7 @@ from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
 from duderan_service.backend import Backend
-from duderan_service.dispatch import Dispatcher, problem_response
+from duderan_service.dispatch import Dispatcher
 from duderan_service.gate import Gate
 from duderan_service.jobs import Evaluate, Generate, Measure, Normalise, Order
 from duderan_service.metrics import Metrics
@@ -25,11 +25,12 @@ from duderan_service.openapi import openapi_document
 from duderan_service.pool import LocalPool
 from duderan_service.problems import refusal
 from duderan_service.settings import Settings
+from duderan_service.uploads import problem_response
 from duderan_service.wire.options import DecisionOptions
 
 _READ = ["GET", "HEAD"]
 _PAGE = Path(__file__).parent / "page"
-_PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
+PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -51,8 +52,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     app = FastAPIOffline(title="Duderan", lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
     app.openapi = functools.cache(openapi_document)  # type: ignore[method-assign]
-    app.state.backend = backend
-    app.add_exception_handler(HTTPException, _http_problem)
+    app.state.backend, app.state.route_hint = backend, "/docs lists them"
+    app.add_exception_handler(HTTPException, http_problem)
     dispatcher = Dispatcher(gate, metrics, settings)
     _add_api(app, dispatcher, backend, metrics)
     _add_page(app, dispatcher)
@@ -94,7 +95,7 @@ def _add_page(app: FastAPI, dispatcher: Dispatcher) -> None:
 
     @app.api_route("/", methods=_READ, include_in_schema=False)
     async def page() -> Response:
-        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
 
     _add_job(app, dispatcher, "/page/scenario", Generate, include_in_schema=False)
     _add_job(app, dispatcher, "/page/snapshot", Normalise, include_in_schema=False)
@@ -125,14 +126,14 @@ def _add_job(
     app.add_route(path, answer, ["POST"], name=path, include_in_schema=include_in_schema)
 
 
-async def _http_problem(request: Request, error: Exception) -> Response:
+async def http_problem(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
     path = request.scope["path"]
     if error.status_code == 404 and (bare := path.rstrip("/")) in request.app.state.paths:
         # Relative, since only the caller knows the scheme, host and prefix that a proxy gave it.
         target, query = "../" * (len(path) - len(bare)) + bare.rpartition("/")[2], request.scope["query_string"]
         return RedirectResponse(f"{target}?{query.decode('latin-1')}" if query else target)
-    detail = {404: "no such route; /docs lists them", 405: "this route does not take that method"}.get(
+    detail = {404: f"no such route; {request.app.state.route_hint}", 405: "this route does not take that method"}.get(
         error.status_code, error.detail
     )
     return problem_response(refusal(error.status_code, detail), dict(error.headers or {}))

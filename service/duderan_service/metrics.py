@@ -18,7 +18,7 @@ UNAVAILABLE = "unavailable"  # a 503 for want of a working worker, and not for o
 
 class Metrics:
     def __init__(self) -> None:
-        registry = self._registry = CollectorRegistry()
+        registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.requests = Counter("duderan_requests", "Requests answered.", ["route", "status"], registry=registry)
         self.stage_s = Histogram(
@@ -34,7 +34,7 @@ class Metrics:
             self.refusals.labels(reason)
 
     def watch(self, name: str, description: str, read: Callable[[], float]) -> None:
-        Gauge(f"duderan_{name}", description, registry=self._registry).set_function(read)
+        Gauge(f"duderan_{name}", description, registry=self.registry).set_function(read)
 
     def exposition(self) -> bytes:
-        return generate_latest(self._registry)
+        return generate_latest(self.registry)

@@ -32,18 +32,26 @@ class StartupError(DuderanError):
 def serve(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT, and then finish the requests that were accepted."""
     app = _create(settings)
-    with _listen(settings) as listener:
+    with listen(settings) as listener:
         configure_logging(settings.log_level)
-        if settings.api_key is None and not is_loopback(settings.host):
-            _log.warning(
-                "listening beyond loopback without a key: anyone who can connect can use it; set DUDERAN_API_KEY"
-            )
-        _log.info("listening", extra={"fields": {"url": _url(listener)}})
-        # uvicorn raises the signal again once it has shut down, and an orderly stop should exit with 0.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: None)
-        gc.freeze()
-        _server(app).run([listener])
+        if warning := exposure_warning(settings):
+            _log.warning(warning)
+        _log.info("listening", extra={"fields": {"url": url_of(listener)}})
+        run_until_stopped(server_for(app), listener)
+
+
+def exposure_warning(settings: Settings) -> str | None:
+    if settings.api_key is None and not is_loopback(settings.host):
+        return "listening beyond loopback without a key: anyone who can connect can use it; set DUDERAN_API_KEY"
+    return None
+
+
+def run_until_stopped(server: uvicorn.Server, listener: socket.socket) -> None:
+    # uvicorn raises the signal again once it has shut down, and an orderly stop should exit with 0.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: None)
+    gc.freeze()
+    server.run([listener])
 
 
 @contextlib.contextmanager
@@ -51,8 +59,8 @@ def serving_in_background(workers: int = 1) -> Iterator[str]:
     """A private controller on a free loopback port, for the length of a block. It yields its URL once ready."""
     settings = Settings(host="127.0.0.1", port=0, workers=workers, api_key=None, scheduler=None)
     app = create_app(settings)
-    server = _server(app)
-    with _listen(settings) as listener:
+    server = server_for(app)
+    with listen(settings) as listener:
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:
@@ -61,7 +69,7 @@ def serving_in_background(workers: int = 1) -> Iterator[str]:
                 if not thread.is_alive() or time.monotonic() > give_up_s:
                     raise StartupError("the controller did not become ready")
                 time.sleep(0.05)
-            yield _url(listener)
+            yield url_of(listener)
         finally:
             server.should_exit = True
             thread.join()
@@ -74,7 +82,7 @@ def _create(settings: Settings) -> FastAPI:
         raise StartupError(f"a scheduler needs the cluster extra, as in pip install '.[cluster]' ({error})") from None
 
 
-def _server(app: FastAPI) -> uvicorn.Server:
+def server_for(app: FastAPI) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
         http=UpgradeIgnoringProtocol,
@@ -89,7 +97,7 @@ def _server(app: FastAPI) -> uvicorn.Server:
     return uvicorn.Server(config)
 
 
-def _listen(settings: Settings) -> socket.socket:
+def listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
         listener = socket.create_server((settings.host, settings.port), family=family, backlog=_BACKLOG)
@@ -100,6 +108,6 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
-def _url(listener: socket.socket) -> str:
+def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

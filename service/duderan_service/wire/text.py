@@ -52,9 +52,7 @@ _COUNT_FROM_BYTES = limits.MEBIBYTE
 
 def parse_json(body: bytes, charset: str | None = None) -> Any:
     """Takes gzip, and UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, or else a declared `charset`."""
-    if body.startswith(_GZIP_MAGIC):
-        body = _inflate(body)
-    _check_size(body)
+    body = _unpacked(body)
     utf8 = _as_utf8(body, charset)
     try:
         return jiter.from_json(utf8, allow_inf_nan=True, catch_duplicate_keys=True)
@@ -62,6 +60,21 @@ def parse_json(body: bytes, charset: str | None = None) -> Any:
         if "recursion limit" in str(error):
             raise refusal(413, f"the JSON is nested more than {limits.NESTING} deep") from None
         raise refusal(400, _diagnose(body, utf8, str(error))) from None
+
+
+def text_of(body: bytes, charset: str | None = None) -> bytes:
+    """The UTF-8 of a body that may hold several JSON documents, read as `parse_json` reads one."""
+    body = _unpacked(body)
+    if foreign := _foreign_format(body):
+        raise refusal(400, foreign)
+    return _as_utf8(body, charset)
+
+
+def _unpacked(body: bytes) -> bytes:
+    if body.startswith(_GZIP_MAGIC):
+        body = _inflate(body)
+    _check_size(body)
+    return body
 
 
 def _inflate(body: bytes) -> bytes:

@@ -34,16 +34,21 @@ def serve(
     Each flag overrides a variable of the same name, such as DUDERAN_MAX_QUEUE for --max-queue.
     """
     given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    settings = settings_from(given)
+    from duderan_service import server
+
+    server.serve(settings)
+
+
+def settings_from(given: dict[str, Any]) -> Settings:
+    """A bad value is named by the flag or the variable that it came from."""
     try:
-        settings = Settings(**given)
+        return Settings(**given)
     except ValidationError as error:
         fault = error.errors()[0]
         name = str(fault["loc"][0])
         source = f"--{name.replace('_', '-')}" if name in given else f"DUDERAN_{name.upper()}"
         raise duderan.InvalidInputError(source, fault["msg"]) from None
-    from duderan_service import server
-
-    server.serve(settings)
 
 
 def compile_kernels() -> None:

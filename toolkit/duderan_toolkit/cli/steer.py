@@ -4,7 +4,8 @@ import contextlib
 import math
 import sys
 import threading
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Annotated
 
@@ -15,6 +16,7 @@ from duderan import DuderanError, InvalidInputError, warm_up
 from duderan.annealing.budget import SearchOptions
 from duderan_service.wire.reader import parse_snapshot
 from duderan_toolkit.cli import flags
+from duderan_toolkit.cli.serve import settings_from
 from duderan_toolkit.cli.terminal import explaining_compilation, figure, warn, write_bytes
 from duderan_toolkit.client import Client
 from duderan_toolkit.files import naming
@@ -23,9 +25,11 @@ from duderan_toolkit.steering.controllers import own_controller, remote_controll
 from duderan_toolkit.steering.lines import MOST_LINE_BYTES, Command
 from duderan_toolkit.steering.site import Site
 from duderan_toolkit.steering.status import Expected, Status
+from duderan_toolkit.steering.webhook import Webhook
 
 _DEFAULT = Policy()
 _BUDGET_MS, _PATIENCE_S = 50.0, 2.0
+_LOOPBACK = "127.0.0.1"
 
 
 def steer(
@@ -45,7 +49,14 @@ def steer(
     ticks: Annotated[
         bool, Option("--ticks", help="End each period's commands with a line of time_s alone, for a simulator.")
     ] = False,
-    api_key: flags.ApiKey = None,
+    port: Annotated[
+        int | None, Option(help="Also take reports over HTTP, and serve metrics and a page; 0 picks a free one.")
+    ] = None,
+    host: Annotated[str | None, Option(help="The address to listen on.", show_default=_LOOPBACK)] = None,
+    webhook: Annotated[str | None, Option(help="POST each command to this URL, and do not print it.")] = None,
+    api_key: Annotated[
+        str | None, Option(envvar="DUDERAN_API_KEY", help="The bearer key of the controller, and of --port.")
+    ] = None,
 ) -> None:
     """Steer a live RAN: read its reports as JSON Lines, and write a line for each handover command."""
     policy = Policy(period_s, stale_s, silent_s, handovers_per_s, dry_run)
@@ -56,13 +67,14 @@ def steer(
     SearchOptions(budget_ms, max_steps, 0, 0.0, None, True)  # it refuses a value out of range
     if str(snapshot) == "-":
         raise InvalidInputError("the snapshot", "must be a file, since standard input has the reports")
+    if host is not None and port is None:
+        raise InvalidInputError("--host", "needs --port")
+    if ticks and webhook is not None:
+        raise InvalidInputError("--ticks", "marks the commands on standard output, so it cannot go with --webhook")
     with naming(snapshot):
         site = Site(parse_snapshot(snapshot.read_bytes()))
     for note in site.notes:
-        warn(f"note: {note}")
-
-    def send(command: Command) -> None:
-        write_bytes(command.line())
+        _note(note)
 
     def on_period(status: Status) -> None:
         if dry_run and status.in_force and status.proposed:
@@ -71,19 +83,46 @@ def steer(
             write_bytes(to_json({"time_s": status.time_s}) + b"\n")
 
     with contextlib.ExitStack() as exits:
+        hook = None if webhook is None else Webhook(webhook, _note)
+        if port is not None:
+            from duderan_service.server import listen
+
+            settings = settings_from({"host": host or _LOOPBACK, "port": port, "api_key": api_key})
+            listener = exits.enter_context(listen(settings))
         controller = own_controller(budget_ms=budget_ms, max_steps=max_steps)
         if url is not None:
             client = exits.enter_context(Client(url, api_key=api_key, timeout_s=_PATIENCE_S + (budget_ms or 0) / 1000))
             controller = remote_controller(client, budget_ms=budget_ms, max_steps=max_steps)
         with explaining_compilation():
             warm_up()
-        bridge, feeding = (
-            Bridge(site, controller, policy, send, lambda text: warn(f"note: {text}"), on_period),
-            threading.Lock(),
-        )
-        exits.callback(lambda: warn(_totals(bridge)))
-        with contextlib.suppress(KeyboardInterrupt):
-            _read(sys.stdin.buffer, bridge, feeding)
+        bridge = Bridge(site, controller, policy, _print if hook is None else hook.send, _note, on_period)
+        counts, feeding = ChainMap(hook.counts if hook else {}, bridge.counts), threading.Lock()
+        exits.callback(lambda: warn(_totals(counts)))
+        if hook is not None:
+            exits.enter_context(hook)
+        if port is None:
+            with contextlib.suppress(KeyboardInterrupt):
+                _read(sys.stdin.buffer, bridge, feeding)
+        else:
+            from duderan_toolkit.steering.server import BridgeServer
+
+            server = BridgeServer(bridge, feeding, counts, settings, _note)
+            server.run(listener, warn, beside=lambda: _read_in_background(bridge, feeding))
+
+
+def _note(text: str) -> None:
+    warn(f"note: {text}")
+
+
+def _print(command: Command) -> None:
+    write_bytes(command.line())
+
+
+def _read_in_background(bridge: Bridge, feeding: threading.Lock) -> None:
+    """Python cannot exit while a thread waits in `sys.stdin` itself. A supervisor may have closed it."""
+    if sys.stdin is not None:
+        with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
+            _read(stream, bridge, feeding)
 
 
 def _read(stream: IO[bytes], bridge: Bridge, feeding: threading.Lock) -> None:
@@ -116,6 +155,6 @@ def _gain(status: Status, in_force: Expected, proposed: Expected) -> str:
     return f"At {status.time_s:.1f} s, {status.proposed_moves:,} moves would give {gain}."
 
 
-def _totals(bridge: Bridge) -> str:
-    counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in bridge.counts.items() if count)
-    return f"In all: {counts or 'nothing came'}."
+def _totals(counts: Mapping[str, int]) -> str:
+    words = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in counts.items() if count)
+    return f"In all: {words or 'nothing came'}."
