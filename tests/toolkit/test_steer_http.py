@@ -258,7 +258,7 @@ def test_the_page_asks_for_the_key_and_shows_ids_as_text():
             tab.goto(str(http.base_url))
             tab.fill("#key", "secret")
             tab.click("button")
-            expect(tab.locator("#forecasts strong")).to_have_text(["Overloaded", "50 ms", "20 ms"])
+            expect(tab.locator("#forecasts strong")).to_have_text(["Overloaded", "50.0 ms", "20.0 ms"])
             expect(tab.locator("#gain")).to_contain_text("1 move would end the overload")
             expect(tab.locator("#cells td").first).to_have_text(MARKUP)
             expect(tab.locator("#handovers")).to_contain_text(str(2**63 + 1))

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sys
 import threading
 from collections import ChainMap
@@ -119,7 +120,11 @@ def _print(command: Command) -> None:
 
 
 def _read_in_background(bridge: Bridge, feeding: threading.Lock) -> None:
-    """Python cannot exit while a thread waits in `sys.stdin` itself. A supervisor may have closed it."""
+    """Python cannot exit while a thread waits in `sys.stdin` itself."""
+    try:
+        os.read(0, 0)
+    except OSError:  # nohup leaves it unreadable
+        return
     if sys.stdin is not None:
         with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
             _read(stream, bridge, feeding)

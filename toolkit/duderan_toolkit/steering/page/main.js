@@ -8,7 +8,7 @@ const byId = (id) => document.getElementById(id);
 const whole = (number) => Math.round(number).toLocaleString("en");
 const some = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share) => `${whole(100 * share)}%`;
-const ms = (seconds) => `${(1000 * seconds).toLocaleString("en", { maximumSignificantDigits: 3 })} ms`;
+const ms = (seconds) => `${(1000 * seconds).toLocaleString("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 })} ms`;
 
 let key = "", shown = "", heard = { reports: 0, atMs: Date.now() };
 
