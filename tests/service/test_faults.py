@@ -292,7 +292,7 @@ def test_key_guards_the_api_but_not_the_probes(start_server):
     ("host", "key", "warns"), [("0.0.0.0", None, True), ("0.0.0.0", "k", False), ("::1", None, False)]
 )
 def test_open_bind_without_a_key_warns(monkeypatch, caplog, host, key, warns):
-    monkeypatch.setattr(service, "_listen", lambda _: socket.create_server(("127.0.0.1", 0)))
+    monkeypatch.setattr(service, "listen", lambda _: socket.create_server(("127.0.0.1", 0)))
     for stub in ("configure_logging", "signal.signal", "gc.freeze", "uvicorn.Server.run"):
         monkeypatch.setattr(f"duderan_service.server.{stub}", lambda *_: None)
     service.serve(Settings(host=host, api_key=key))
