@@ -5,10 +5,10 @@ import subprocess
 
 import numpy as np
 import pytest
+from duderan_toolkit.parallel.batches import WorkersLostError
 from scipy.io import loadmat
 
 import duderan
-from duderan_toolkit.experiments.parallel.batches import WorkersLostError
 from tests.processes import COMMAND, EXAMPLES, ROOT, in_process, interrupted, slow
 from tests.whole_model import WholeModel
 
@@ -174,7 +174,7 @@ def test_a_run_that_ends_early_keeps_its_start_or_else_the_older_file(
         raise error
 
     older = written("--count=3")["latency_s"]
-    monkeypatch.setattr("duderan_toolkit.experiments.parallel.runner.run_drops", run_drops)
+    monkeypatch.setattr("duderan_toolkit.parallel.runner.run_drops", run_drops)
     _, errors = in_process(capsys, *SMALL, "--count=9", "--out", tmp_path / "set.npz", status=status)
     assert ("has the first 2 of 9" if finished else "was not written") in errors
     np.testing.assert_equal(arrays_in(tmp_path / "set.npz")["latency_s"], older[:2] if finished else older)

@@ -42,7 +42,7 @@ def dataset(
     coupled: flags.Coupled = False,
 ) -> None:
     """Write random networks with joint's decisions and objectives, as arrays to train on."""
-    from duderan_toolkit.experiments.parallel.runner import run_drops
+    from duderan_toolkit.parallel.runner import run_drops
 
     check_name(out)
     check_outputs({"--out": out}, {"--snapshot": snapshot})

@@ -23,9 +23,9 @@ from duderan_toolkit.cli.terminal import (
     say,
     warn,
 )
-from duderan_toolkit.experiments.parallel.batches import WorkersLostError
 from duderan_toolkit.files import naming, read_with_warnings
 from duderan_toolkit.output import plan_words as words
+from duderan_toolkit.parallel.batches import WorkersLostError
 from duderan_toolkit.planning.answers import Plan
 from duderan_toolkit.planning.planner import STAGES, Options, Planner
 from duderan_toolkit.planning.workers import Workers

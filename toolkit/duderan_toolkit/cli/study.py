@@ -16,11 +16,11 @@ from duderan_toolkit.cli import flags
 from duderan_toolkit.cli.scenario import TABLE_III, scenario_from, sites_in
 from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn
 from duderan_toolkit.experiments.drops import check_drawable
-from duderan_toolkit.experiments.parallel.batches import WorkersLostError
 from duderan_toolkit.experiments.study.design import Design, DropError, Place, Row, Sweep, run_drop
 from duderan_toolkit.experiments.study.journal import Journal
 from duderan_toolkit.experiments.study.statistics import estimate_all
 from duderan_toolkit.files import save
+from duderan_toolkit.parallel.batches import WorkersLostError
 from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
 
 
@@ -97,7 +97,7 @@ def study(
 
 
 def _run(design: Design, places: Sequence[Place], journal: Journal, workers: int, scheduler: str | None) -> None:
-    from duderan_toolkit.experiments.parallel import runner
+    from duderan_toolkit.parallel import runner
 
     own = [OwnScheme(scheme) for scheme in design.schemes if is_own(scheme)]
     if scheduler is not None:

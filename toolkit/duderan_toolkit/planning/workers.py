@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Se
 from multiprocessing.pool import ThreadPool
 from typing import Any, NamedTuple, TypeVar
 
-from duderan_toolkit.experiments.parallel.runner import check_cluster_extra
+from duderan_toolkit.parallel.runner import check_cluster_extra
 
 Key = TypeVar("Key", bound=Hashable)
 Job = Callable[[], Any]
@@ -47,7 +47,7 @@ class Workers(NamedTuple):
                 yield from pool.imap_unordered(_Numbered.run, jobs)
             return
         check_cluster_extra()
-        from duderan_toolkit.experiments.parallel.cluster import run_on_cluster
+        from duderan_toolkit.parallel.cluster import run_on_cluster
 
         finished = run_on_cluster(_Numbered.run, [[job] for job in jobs], self.scheduler, self.notify)
         with contextlib.closing(finished):

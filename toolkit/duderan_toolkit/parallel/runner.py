@@ -6,8 +6,9 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from importlib.util import find_spec
 
+from duderan_toolkit.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
+
 from duderan_service.worker import exit_with_parent
-from duderan_toolkit.experiments.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
 from duderan_toolkit.plugins.hosting import give_up_output
 
 # Enough to outweigh the cost of a task, and little to lose in an interruption.
@@ -25,7 +26,7 @@ def run_drops(
     batches = [drops[start : start + _DROPS_PER_TASK] for start in range(0, len(drops), _DROPS_PER_TASK)]
     if scheduler is not None and batches:
         check_cluster_extra()
-        from duderan_toolkit.experiments.parallel.cluster import run_on_cluster
+        from duderan_toolkit.parallel.cluster import run_on_cluster
 
         return run_on_cluster(work, batches, scheduler, notify)
     if min(workers, len(batches)) <= 1:  # here, where a debugger works
