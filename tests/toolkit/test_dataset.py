@@ -5,10 +5,10 @@ import subprocess
 
 import numpy as np
 import pytest
-from duderan_toolkit.parallel.batches import WorkersLostError
 from scipy.io import loadmat
 
 import duderan
+from duderan_toolkit.parallel.batches import WorkersLostError
 from tests.processes import COMMAND, EXAMPLES, ROOT, in_process, interrupted, slow
 from tests.whole_model import WholeModel
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from distributed import Client, KilledWorker
-from duderan_toolkit.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
 
 from duderan import DuderanError
 from duderan_service.cluster.calls import Caller
 from duderan_service.cluster.versions import find_mismatch
+from duderan_toolkit.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
 
 _CONNECTING_S = 10
 _SILENCE_S = 60  # a scheduler that takes longer to answer counts as lost

@@ -6,9 +6,8 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from importlib.util import find_spec
 
-from duderan_toolkit.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
-
 from duderan_service.worker import exit_with_parent
+from duderan_toolkit.parallel.batches import Drop, Result, WorkersError, WorkersLostError, run_batch
 from duderan_toolkit.plugins.hosting import give_up_output
 
 # Enough to outweigh the cost of a task, and little to lose in an interruption.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from duderan_toolkit.steering.judgement import Doubts
 # What a handover must gain, as a share of a typical device's latency.
 _HANDOVER_COST = 0.15
 _MOST_CAUTION = 64
+_MOST_PERIODS = 3  # over which the rate limit may spread one decision
 # Devices that soon move again show that noise is at work. The cost doubles when this share of them has just done so.
 _RESTLESS_SHARE, _CALM_S = 0.04, 30.0
 
@@ -40,31 +42,25 @@ class Adviser:
         self._moved_s = now_s
 
     def moves(self, network: Network, in_force: Evaluation, is_held: Bools, most: int) -> tuple[list[Move], Evaluation]:
-        """At most so many, with what they are expected to give. The held devices stay where they are."""
+        """With what they are expected to give. The held devices stay where they are.
+
+        `most` can be sent in a period. Far more are given only if no such part of them gains by itself.
+        """
         typical_s, self._round = _typical_s(network, in_force), self._round + 1
         least_gain_s = _HANDOVER_COST * typical_s * (1 + self._recent_moves / (_RESTLESS_SHARE * len(is_held)))
         cost_s = min(least_gain_s * self._caution, RANGES["handover_cost_s"].high)
-        proposal = self._ask(network, in_force, is_held, cost_s)
-        if len(movers := np.flatnonzero(_differs(proposal, in_force))) > most:
+        proposals = [whole := self._ask(network, in_force, is_held, cost_s)]
+        if len(movers := _movers(whole, in_force)) > _MOST_PERIODS * most:
             # Part of a decision may do harm, so the controller is asked again, with only the neediest free to move.
-            neediest = movers[np.argsort(-in_force.latency_s.total[movers], kind="stable")[:most]]
-            proposal = self._ask(network, in_force, ~np.isin(np.arange(len(is_held)), neediest), cost_s)
-        if not _differs(proposal, in_force).any():
+            proposals.insert(0, self._ask(network, in_force, ~np.isin(np.arange(len(is_held)), movers[:most]), cost_s))
+        if not (proposals := [each for each in proposals if len(_movers(each, in_force))]):
             self._caution = max(self._caution // 2, 1)
             return [], in_force
         doubts = Doubts(network, typical_s, self._round)
-        # A change of server costs the controller nothing, so it may have made many idle ones.
-        stays = proposal.ul_station == in_force.allocation.ul_station
-        for each in (
-            proposal,
-            dataclasses.replace(proposal, server=np.where(stays, in_force.server, _servers(proposal))),
-        ):
-            movers = np.flatnonzero(_differs(each, in_force))
-            if len(movers) and doubts.survives(each, least_gain_s * len(movers)):
+        for each in (variant for proposal in proposals for variant in _variants(proposal, in_force)):
+            if doubts.survives(each, least_gain_s * len(movers := _movers(each, in_force))):
                 station, server = each.ul_station[movers].tolist(), _servers(each)[movers].tolist()
                 return list(map(Move, movers.tolist(), station, server)), duderan.evaluate(network, each).evaluation
-            if (stays & _differs(each, in_force)).sum() == 0:
-                break
         self._caution = 1 if self._caution >= _MOST_CAUTION else 4 * self._caution
         return [], in_force
 
@@ -89,9 +85,19 @@ def _servers(allocation: Allocation) -> Ints:
     )
 
 
-def _differs(proposal: Allocation, in_force: Evaluation) -> Bools:
+def _movers(proposal: Allocation, in_force: Evaluation) -> Ints:
+    """The slowest come first."""
     is_moved = proposal.ul_station != in_force.allocation.ul_station
-    return np.asarray(is_moved | ((_servers(proposal) != in_force.server) & in_force.served))
+    movers = np.flatnonzero(is_moved | ((_servers(proposal) != in_force.server) & in_force.served))
+    return movers[np.argsort(-in_force.latency_s.total[movers], kind="stable")]
+
+
+def _variants(proposal: Allocation, in_force: Evaluation) -> Iterator[Allocation]:
+    """A change of server costs the controller nothing, so it may have made many idle ones."""
+    yield proposal
+    stays = proposal.ul_station == in_force.allocation.ul_station
+    if stays[_movers(proposal, in_force)].any() and not stays.all():
+        yield dataclasses.replace(proposal, server=np.where(stays, in_force.server, _servers(proposal)))
 
 
 def _typical_s(network: Network, in_force: Evaluation) -> float:

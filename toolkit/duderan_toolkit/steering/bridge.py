@@ -16,7 +16,7 @@ from duderan_toolkit.steering import rrc
 from duderan_toolkit.steering.advice import Adviser
 from duderan_toolkit.steering.clock import Clock
 from duderan_toolkit.steering.controllers import Controller
-from duderan_toolkit.steering.feedback import Feedback, correct
+from duderan_toolkit.steering.feedback import Feedback
 from duderan_toolkit.steering.levels import Levels
 from duderan_toolkit.steering.lines import Command, Loads, Report, Tick, parse_line
 from duderan_toolkit.steering.orders import Orders, bar
@@ -184,7 +184,7 @@ class Bridge:
                 duderan.solve(network, Scheme.STRONGEST).evaluation,
             )
             status = status._replace(in_force=expected_of(network, in_force), strongest=expected_of(network, unaided))
-            correct(devices, in_force, measured)
+            self._feedback.correct(devices, in_force, measured)
             status = self._steer(status, devices, network, in_force, now_s)
         cells = cells_of(
             names, [device.serving for device in self._roster.devices.values()], in_force, self._feedback.loads()

@@ -13,7 +13,8 @@ from duderan_toolkit.steering.orders import Order
 from duderan_toolkit.steering.roster import Device
 
 _SAMPLES = 3  # periods over which a load is averaged, since a few tasks make it jump
-_FULL = 0.85
+# A cell takes no more devices while it is this full, and the model knows of less than this share of its load.
+_FULL, _EXPLAINED = 0.85, 0.7
 # A load under the first says little of the model. Each period closes that share of the gap, up to this factor in all.
 _LEAST_LOAD, _PACE, _MOST_SCALE = 0.1, 0.3, 4.0
 # A move is taken back if the queues that the loads imply have grown by this factor and by this many tasks.
@@ -31,6 +32,7 @@ class Feedback:
 
     def __init__(self, stations: int) -> None:
         self._sums, self._counts = np.zeros((2, 2, stations))
+        self._modelled = np.ones((2, stations))
         self._heard_s = np.full(stations, -np.inf)
         self._periods: deque[tuple[float, Floats]] = deque(maxlen=_SAMPLES)  # each with its end
         self._trial: _Trial | None = None
@@ -64,12 +66,29 @@ class Feedback:
         return np.asarray(np.divide(np.nansum(samples, axis=0), known, out=samples[0], where=known > 0))
 
     def full_stations(self) -> set[int]:
-        return set(np.flatnonzero((self.loads() >= _FULL).any(axis=0)).tolist())
+        loads = self.loads()
+        return set(np.flatnonzero(((loads >= _FULL) & (self._modelled < _EXPLAINED * loads)).any(axis=0)).tolist())
+
+    def correct(self, devices: list[Device], in_force: Evaluation, measured: Floats) -> None:
+        """The controller is stateless, so it is told of a busier cell by larger tasks of that cell's devices."""
+        self._modelled[:] = 0
+        for load in in_force.loads:
+            if (direction := RESOURCES.index(load.resource)) < 2:
+                self._modelled[direction, load.node] = load.offered
+        if np.isnan(measured).all():
+            return
+        # A full cell shows only that at least so much is offered.
+        expected = np.minimum(self._modelled, np.where(measured >= _MOST_LOAD, measured, _MOST_SCALE))
+        ratio = np.nan_to_num(np.maximum(measured, _LEAST_LOAD) / np.maximum(expected, _LEAST_LOAD), nan=1)
+        for device in devices:
+            ul, dl = np.clip(device.bit_scales * ratio[:, device.serving] ** _PACE, 1 / _MOST_SCALE, _MOST_SCALE)
+            device.bit_scales = ul, dl
 
     def watch(self, orders: list[Order], servers: list[int]) -> None:
-        """Loads from before a move say nothing of the network after it."""
-        if self._periods:
-            self._trial = _Trial(orders, self.loads(), servers)
+        """A move out of a full cell is never taken back, since a load cannot show how far past full a cell is."""
+        loads = self.loads()
+        if self._periods and not (loads[:, [order.source for order in orders]] >= _MOST_LOAD).any():
+            self._trial = _Trial(orders, loads, servers)
 
     def is_watching(self) -> bool:
         return self._trial is not None
@@ -96,26 +115,6 @@ class Feedback:
             for order, server in zip(trial.orders, trial.servers, strict=True)
             if order.state == "done" and order.device.serving == order.target
         ]
-
-
-def correct(devices: list[Device], in_force: Evaluation, measured: Floats) -> None:
-    """The controller is stateless, so it is told of a busier cell by larger tasks of that cell's devices."""
-    if np.isnan(measured).all():
-        return
-    ratio = np.ones(measured.shape)
-    for load in in_force.loads:
-        direction = RESOURCES.index(load.resource)
-        if direction < 2 and (seen := measured[direction, load.node]) >= 0:
-            # A full cell shows only that at least so much is offered.
-            expected = load.load if seen >= _MOST_LOAD else min(load.offered, _MOST_SCALE)
-            ratio[direction, load.node] = max(seen, _LEAST_LOAD) / max(expected, _LEAST_LOAD)
-    steps = (ratio**_PACE).T.tolist()
-    for device in devices:
-        ul, dl = (
-            min(max(scale * step, 1 / _MOST_SCALE), _MOST_SCALE)
-            for scale, step in zip(device.bit_scales, steps[device.serving], strict=True)
-        )
-        device.bit_scales = ul, dl
 
 
 def _queued(loads: Floats) -> float:

@@ -54,7 +54,7 @@ class Orders:
 
     def are_awaited(self, now_s: float) -> bool:
         """Whether the RAN is likely still at work on them."""
-        return any(order.tries == 1 and now_s < order.due_s for order in self.open.values())
+        return any(order.tries == 0 or (order.tries == 1 and now_s < order.due_s) for order in self.open.values())
 
     def give(self, device: Device, target: int, server: int, now_s: float, *, is_take_back: bool = False) -> Order:
         order = self.open[str(device.id)] = Order(device, device.serving, target, server, now_s, is_take_back)

@@ -49,11 +49,11 @@ class Roster:
 
     def network(self, devices: list[Device], full: set[int]) -> Network:
         """With the cells in force as `current`. Nobody may come to a station that is `full`."""
-        site = self._site
+        site, listed = self._site, [device.levels.strongest(device.serving) for device in devices]
         links = [
             (row, at, site.reference_dbm[at] - level.rsrp_dbm)
-            for row, device in enumerate(devices)
-            for at, level in device.levels.items()
+            for row, levels in enumerate(listed)
+            for at, level in levels.items()
         ]
         row, station, loss_db = np.array(links).T
         shape = len(devices), *site.network.shape[1:]
@@ -76,7 +76,8 @@ class Roster:
             site.network,
             devices=table,
             reports=dataclasses.replace(
-                site.reports, error_db=remaining_error_db([device.levels for device in devices], site.reports.error_db)
+                site.reports,
+                error_db=remaining_error_db([device.levels for device in devices], listed, site.reports.error_db),
             ),
             channel=Channel.from_links(shape, row.astype(np.int64), station.astype(np.int64), loss_db),
             current=Allocation(serving, None, serving, None, server=server),
