@@ -60,21 +60,25 @@ def measured_loads(network, serving, seed):
     return np.reshape([min(each.load, 1) for each in loads], (-1, 3))
 
 
+def biased_stations(network, rsrp_dbm):
+    return [(rsrp_dbm + bias_db * ~network.stations.is_macro).argmax(axis=1) for bias_db in BIASES_DB]
+
+
 def busy_network(seed):
     """With 90% of the load at which the best bias first overloads a resource."""
     network = network_of(50, seed, 1)
-    biased = [(rsrp_dbm_of(network) + bias * ~network.stations.is_macro).argmax(axis=1) for bias in BIASES_DB]
+    biased = biased_stations(network, rsrp_dbm_of(network))
     allocations = [duderan.Allocation(serving, None, serving, None) for serving in biased]
 
     def is_overloaded(rate_hz):
         evaluations = [duderan.evaluate(network_of(50, seed, rate_hz), each).evaluation for each in allocations]
         return min(max(load.offered for load in each.loads) for each in evaluations) >= 1
 
-    return network_of(50, seed, 0.9 * next(filter(is_overloaded, np.geomspace(0.05, 20, 100)))), biased
+    return network_of(50, seed, 0.9 * next(filter(is_overloaded, np.geomspace(0.05, 20, 100))))
 
 
 def settle(seed, errors_persist, has_loads):
-    (network, biased), rng = busy_network(seed), np.random.default_rng(seed)
+    network, rng = busy_network(seed), np.random.default_rng(seed)
     true_dbm, devices, stations = rsrp_dbm_of(network), *ids_of(network)
     errors_db, sent_s = rng.normal(0, ERROR_DB, true_dbm.shape), []
     serving = (true_dbm + errors_db).argmax(axis=1)
@@ -97,6 +101,8 @@ def settle(seed, errors_persist, has_loads):
                 bridge.feed(json.dumps({"time_s": time_s, "station": station, "ul_load": ul, "dl_load": dl}).encode())
         if time_s == SETTLED_S:
             settled_s = mean_latency_s(network, serving)
+    # The rival's bias is chosen in hindsight, and it averages away all errors that can be.
+    biased = biased_stations(network, true_dbm + errors_persist * errors_db)
     informed = duderan.solve(network, "joint", coupled=True, max_steps=10 * STEPS).allocation.ul_station
     rivals_s = mean_latency_s(network, informed), min(mean_latency_s(network, each) for each in biased)
     return *(settled_s / each for each in rivals_s), sum(each >= SETTLED_S for each in sent_s) / (END_S - SETTLED_S)
@@ -110,7 +116,7 @@ def show_settling():
         print(
             f"Errors that {'persist' if persist else 'are fresh in each report'}, with{'out' * (not has_loads)} loads:"
         )
-        for name, ratios in ("joint on the true channel", informed), ("the best bias on the true channel", biased):
+        for name, ratios in ("joint on the true channel", informed), ("the best bias", biased):
             print(f"  over {name}: {ns3_traffic.text(ratios)}, each:", *np.sort(ratios).round(2))
         print(f"  later handovers a second: {per_s.mean():.2f}, worst {per_s.max():.2f}", flush=True)
 

@@ -157,7 +157,9 @@ def _gain(status: Status, in_force: Expected, proposed: Expected) -> str:
     if not status.proposed_moves:
         return f"At {status.time_s:.1f} s no move is worth making. The cells in force give {words(in_force)}."
     gain = f"{words(proposed)}, where the cells in force give {words(in_force)}"
-    return f"At {status.time_s:.1f} s, {status.proposed_moves:,} moves would give {gain}."
+    return (
+        f"At {status.time_s:.1f} s, moving {status.proposed_moves:,} of {status.devices:,} devices would give {gain}."
+    )
 
 
 def _totals(counts: Mapping[str, int]) -> str:

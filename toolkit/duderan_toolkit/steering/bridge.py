@@ -178,7 +178,7 @@ class Bridge:
         devices, measured = self._roster.measured(), self._feedback.end_period(now_s, policy.stale_s)
         status, in_force = Status(now_s, self.status.controller, policy.is_dry_run, len(self._roster.devices)), None
         if devices:
-            network = self._roster.network(devices, self._feedback.full_stations())
+            network = self._roster.network(devices, self._feedback.full_stations(now_s))
             in_force, unaided = (
                 duderan.evaluate(network).evaluation,
                 duderan.solve(network, Scheme.STRONGEST).evaluation,

@@ -9,7 +9,7 @@ from duderan import Evaluation
 from duderan.arrays import Floats
 from duderan.model.evaluation import RESOURCES
 from duderan_toolkit.steering.lines import Loads
-from duderan_toolkit.steering.orders import Order
+from duderan_toolkit.steering.orders import BAR_S, Order
 from duderan_toolkit.steering.roster import Device
 
 _SAMPLES = 3  # periods over which a load is averaged, since a few tasks make it jump
@@ -33,7 +33,7 @@ class Feedback:
     def __init__(self, stations: int) -> None:
         self._sums, self._counts = np.zeros((2, 2, stations))
         self._modelled = np.ones((2, stations))
-        self._heard_s = np.full(stations, -np.inf)
+        self._heard_s, self._closed_until_s = np.full((2, stations), -np.inf)
         self._periods: deque[tuple[float, Floats]] = deque(maxlen=_SAMPLES)  # each with its end
         self._trial: _Trial | None = None
 
@@ -65,9 +65,10 @@ class Feedback:
         known = np.isfinite(samples).sum(axis=0)
         return np.asarray(np.divide(np.nansum(samples, axis=0), known, out=samples[0], where=known > 0))
 
-    def full_stations(self) -> set[int]:
+    def full_stations(self, now_s: float) -> set[int]:
         loads = self.loads()
-        return set(np.flatnonzero(((loads >= _FULL) & (self._modelled < _EXPLAINED * loads)).any(axis=0)).tolist())
+        is_unexplained = ((loads >= _FULL) & (self._modelled < _EXPLAINED * loads)).any(axis=0)
+        return set(np.flatnonzero(is_unexplained | (now_s < self._closed_until_s)).tolist())
 
     def correct(self, devices: list[Device], in_force: Evaluation, measured: Floats) -> None:
         """The controller is stateless, so it is told of a busier cell by larger tasks of that cell's devices."""
@@ -98,7 +99,7 @@ class Feedback:
         if (trial := self._trial) is None:
             return []
         if are_awaited or any(
-            order.state == "done" and order.device.left[1] > self._periods[0][0]
+            order.state == "done" and order.device.left[1] >= self._periods[0][0]
             for order in trial.orders
             if self._periods
         ):
@@ -110,6 +111,8 @@ class Feedback:
         before_tasks, after_tasks = (_queued(each[is_known]) for each in (trial.before, after))
         if after_tasks <= _WORSE * before_tasks + _MORE_TASKS:
             return []
+        # Or else the next period would send other devices the same way.
+        self._closed_until_s[((after >= _FULL) & (trial.before < _FULL)).any(axis=0)] = now_s + BAR_S
         return [
             (order, server)
             for order, server in zip(trial.orders, trial.servers, strict=True)

@@ -14,7 +14,7 @@ from duderan_toolkit.steering.roster import Device
 State = Literal["sent", "done", "given up", "overtaken"]
 
 _PATIENCE_S, _MOST_TRIES = 2.0, 4  # the patience doubles with each try
-_BAR_S = 60.0
+BAR_S = 60.0
 # A device rests after a handover. One that soon goes back rests twice as long as the last time.
 _LEAST_REST_S, _MOST_REST_S, _SOON_S = 2.0, 120.0, 30.0
 _MOST_RECENT = 50
@@ -116,4 +116,4 @@ class Orders:
 
 
 def bar(device: Device, station: int, now_s: float) -> None:
-    device.barred_until_s[station] = now_s + _BAR_S
+    device.barred_until_s[station] = now_s + BAR_S
