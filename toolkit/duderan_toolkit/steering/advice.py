@@ -13,13 +13,15 @@ from duderan.arrays import Bools, Ints
 from duderan.model.ranges import RANGES
 from duderan_toolkit.steering.controllers import Controller
 from duderan_toolkit.steering.judgement import Doubts
+from duderan_toolkit.steering.roster import Device
 
 # What a handover must gain, as a share of a typical device's latency.
-_HANDOVER_COST = 0.15
+_HANDOVER_COST = 0.04
 _MOST_CAUTION = 64
 _MOST_PERIODS = 3  # over which the rate limit may spread one decision
-# Devices that soon move again show that noise is at work. The cost doubles when this share of them has just done so.
-_RESTLESS_SHARE, _CALM_S = 0.04, 30.0
+# A device that soon moves again on the same levels shows that noise is at work.
+# The cost doubles when this share of the devices has just done so.
+_RESTLESS_SHARE, _CALM_S = 0.008, 30.0
 
 
 class Move(NamedTuple):
@@ -35,9 +37,9 @@ class Adviser:
         self._controller, self._caution, self._round = controller, 1, 0
         self._recent_moves, self._moved_s = 0.0, -math.inf
 
-    def count(self, stays_s: list[float], now_s: float) -> None:
-        """For each move of this period, how long its device had been in its cell."""
-        moves = sum(stay_s < _CALM_S for stay_s in stays_s)
+    def count(self, movers: list[Device], now_s: float) -> None:
+        """Those that were ordered to move in this period."""
+        moves = sum(now_s - each.left[1] < _CALM_S and not each.levels.have_changed() for each in movers)
         self._recent_moves = self._recent_moves * math.exp(min(self._moved_s - now_s, 0) / _CALM_S) + moves
         self._moved_s = now_s
 
@@ -49,11 +51,7 @@ class Adviser:
         typical_s, self._round = _typical_s(network, in_force), self._round + 1
         least_gain_s = _HANDOVER_COST * typical_s * (1 + self._recent_moves / (_RESTLESS_SHARE * len(is_held)))
         cost_s = min(least_gain_s * self._caution, RANGES["handover_cost_s"].high)
-        proposals = [whole := self._ask(network, in_force, is_held, cost_s)]
-        if len(movers := _movers(whole, in_force)) > _MOST_PERIODS * most:
-            # Part of a decision may do harm, so the controller is asked again, with only the neediest free to move.
-            proposals.insert(0, self._ask(network, in_force, ~np.isin(np.arange(len(is_held)), movers[:most]), cost_s))
-        if not (proposals := [each for each in proposals if len(_movers(each, in_force))]):
+        if not (proposals := self._proposals(network, in_force, is_held, most, cost_s)):
             self._caution = max(self._caution // 2, 1)
             return [], in_force
         doubts = Doubts(network, typical_s, self._round)
@@ -63,6 +61,15 @@ class Adviser:
                 return list(map(Move, movers.tolist(), station, server)), duderan.evaluate(network, each).evaluation
         self._caution = 1 if self._caution >= _MOST_CAUTION else 4 * self._caution
         return [], in_force
+
+    def _proposals(
+        self, network: Network, in_force: Evaluation, is_held: Bools, most: int, cost_s: float
+    ) -> list[Allocation]:
+        proposals = [whole := self._ask(network, in_force, is_held, cost_s)]
+        if len(movers := _movers(whole, in_force)) > _MOST_PERIODS * most:
+            # Part of a decision may do harm, so the controller is asked again, with only the neediest free to move.
+            proposals.insert(0, self._ask(network, in_force, ~np.isin(np.arange(len(is_held)), movers[:most]), cost_s))
+        return [each for each in proposals if len(_movers(each, in_force))]
 
     def _ask(self, network: Network, in_force: Evaluation, is_held: Bools, cost_s: float) -> Allocation:
         """A device that the controller would leave without service stays as it is."""

@@ -202,7 +202,7 @@ class Bridge:
         is_waiting = orders.are_awaited(now_s) or feedback.is_watching()
         is_held = np.array(
             [
-                str(each.id) in self.site.locked or str(each.id) in orders.open or each.rests_until_s > now_s
+                str(each.id) in self.site.locked or str(each.id) in orders.open or each.is_resting(now_s)
                 for each in devices
             ]
         )
@@ -226,7 +226,7 @@ class Bridge:
             self.counts["taken_back"] += 1
             bar(order.device, order.target, now_s)
             orders.give(order.device, order.source, server, now_s, is_take_back=True)
-        self._adviser.count([] if is_dry_run else [now_s - devices[move.device].left[1] for move in moves], now_s)
+        self._adviser.count([] if is_dry_run else [devices[move.device] for move in moves], now_s)
         if moves and not is_dry_run:
             given = [orders.give(devices[move.device], move.station, move.server, now_s) for move in moves]
             feedback.watch(given, [max(int(in_force.server[move.device]), 0) for move in moves])

@@ -9,6 +9,7 @@ _FIRST_DRIFT, _LEAST_DRIFT, _MOST_DRIFT = 0.3, 0.01, 30.0
 _DRIFT_STEP = 1.15
 _SURPRISE = 3.5  # deviations, beyond which a report is a new level and not an error
 _LEAST_ERROR_DB = 0.5
+_CHANGE = 2.0  # errors of one report
 _LEAST_CELLS = 3
 _SEEN_SHARE = 0.75  # of an error's variance, that shows in whichever cell is the strongest in each report
 _MOST_REPEATS = 50  # over which the scatter is averaged
@@ -25,13 +26,14 @@ class Level:
 class Levels(dict[int, Level]):
     """By station."""
 
-    __slots__ = "_drift", "_error_db2", "_longest", "_repeats", "scatter_db2"
+    __slots__ = "_drift", "_error_db2", "_longest", "_marked_dbm", "_repeats", "scatter_db2"
 
     def __init__(self, error_db: float) -> None:
         super().__init__()
         self._error_db2, self._drift = max(error_db, _LEAST_ERROR_DB) ** 2, _FIRST_DRIFT
         self.scatter_db2, self._repeats = 0.0, 0  # of its reports around their levels
         self._longest = _LEAST_CELLS  # of its reports
+        self._marked_dbm: dict[int, float] = {}
 
     def hear(self, time_s: float, rsrp_dbm: dict[int, float]) -> None:
         """A level that is no newer than the one known is a late or repeated report's."""
@@ -56,6 +58,17 @@ class Levels(dict[int, Level]):
                     self.scatter_db2 += (news_db * news_db * (1 - gain) - self.scatter_db2) / self._repeats
                 known.rsrp_dbm += gain * news_db
                 known.variance_db2, known.time_s, known.news_db = gain * self._error_db2, time_s, news_db
+
+    def mark(self) -> None:
+        self._marked_dbm = {station: level.rsrp_dbm for station, level in self.items()}
+
+    def have_changed(self) -> bool:
+        """Since the mark, by more than an error explains."""
+        return any(
+            (self[station].rsrp_dbm - level_dbm) ** 2 > _CHANGE**2 * max(self._error_db2, 1)
+            for station, level_dbm in self._marked_dbm.items()
+            if station in self
+        )
 
     def strongest(self, serving: int) -> dict[int, Level]:
         """As many as a report holds, and the serving cell.

@@ -15,7 +15,7 @@ State = Literal["sent", "done", "given up", "overtaken"]
 
 _PATIENCE_S, _MOST_TRIES = 2.0, 4  # the patience doubles with each try
 BAR_S = 60.0
-# A device rests after a handover. One that soon goes back rests twice as long as the last time.
+# A device rests after a handover. One that soon goes back rests twice as long, unless its levels changed.
 _LEAST_REST_S, _MOST_REST_S, _SOON_S = 2.0, 120.0, 30.0
 _MOST_RECENT = 50
 
@@ -67,6 +67,8 @@ class Orders:
         """The device's newest report names another cell than its last did."""
         order = self.open.get(str(device.id))
         is_back = serving == device.left[0] and time_s - device.left[1] < _SOON_S + device.rest_s
+        is_back &= not device.levels.have_changed()
+        device.levels.mark()
         device.rest_s = min(2 * device.rest_s, _MOST_REST_S) if is_back else _LEAST_REST_S
         device.left, device.rests_until_s = (device.serving, time_s), time_s + device.rest_s
         is_done = order is not None and order.target == serving

@@ -26,6 +26,9 @@ class Device:
     rest_s: float = 0.0
     barred_until_s: dict[int, float] = dataclasses.field(default_factory=dict)  # by station
 
+    def is_resting(self, now_s: float) -> bool:
+        return now_s < self.rests_until_s and not self.levels.have_changed()
+
 
 class Roster:
     def __init__(self, site: Site) -> None:
