@@ -167,10 +167,9 @@ def stream(hz, seconds):
 
 
 def show_stream():
-    for hz, seconds in (STREAM_HZ, 60), (1, 3600):
-        per_s, memory_mb = stream(hz, seconds)
-        print(f"{seconds} s at {hz * STREAM_DEVICES:,} reports a second: it takes {per_s:,.0f} a second")
-        print("  memory, MB:", *memory_mb.round().astype(int), flush=True)
+    per_s, memory_mb = stream(STREAM_HZ, 3600)
+    print(f"An hour at {STREAM_HZ * STREAM_DEVICES:,} reports a second: it takes {per_s:,.0f} a second")
+    print("  memory, MB:", *memory_mb.round().astype(int), flush=True)
 
 
 if __name__ == "__main__":
