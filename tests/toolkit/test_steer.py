@@ -232,7 +232,8 @@ def test_a_bad_line_is_named_and_changes_nothing(line, field):
 
 def test_rrc_gives_the_same_commands_as_levels():
     """TS 36.133 has index 61 for -80 to -79 dBm."""
-    assert rrc.decode("lte", message := lte_report(61, [(503, 60), (7, 40)])) == (61, [(503, 60), (7, 40)])
+    message = lte_report(61, [(503, 60), (7, 40)])
+    assert rrc.decode("lte", message) == (61, [(503, 60), (7, 40)])
     assert (rrc.dbm_from_index("lte", 61), rrc.dbm_from_index("nr", 77)) == (-79.5, -79.5)
     coded, plain = Ran(), Ran()
     for time_s, device in itertools.product(range(2), DEVICES):
