@@ -8,6 +8,7 @@ from duderan_service.wire.decision import Decision, Evaluation
 from duderan_toolkit.client import AsyncClient, Client, UnreachableError
 from duderan_toolkit.emulator.ran import Delivery, Ran
 from duderan_toolkit.emulator.recording import RecordedStep, load_recording
+from duderan_toolkit.experiments.study.function import study
 from duderan_toolkit.files import load, save
 from duderan_toolkit.output.plots import plot
 from duderan_toolkit.planning.answers import Plan
@@ -29,4 +30,5 @@ __all__ = [
     "plan",
     "plot",
     "save",
+    "study",
 ]

@@ -1,10 +1,7 @@
 """`duderan study`."""
 
 import contextlib
-import functools
-import operator
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -12,16 +9,16 @@ from typer import Context, Option
 
 from duderan import InvalidInputError, warm_up
 from duderan.cores import available_cores
-from duderan_toolkit.cli import flags
+from duderan_toolkit.cli import flags, traffic
 from duderan_toolkit.cli.scenario import TABLE_III, scenario_from, sites_in
 from duderan_toolkit.cli.terminal import INTERRUPTED, explaining_compilation, figure, print_table, progress, say, warn
-from duderan_toolkit.experiments.drops import check_drawable
-from duderan_toolkit.experiments.study.design import Design, DropError, Place, Row, Sweep, run_drop
+from duderan_toolkit.experiments.study.axes import AXES
+from duderan_toolkit.experiments.study.design import DEFAULT_TASKS, Design, chosen_sweep
+from duderan_toolkit.experiments.study.execution import finish_drops
 from duderan_toolkit.experiments.study.journal import Journal
-from duderan_toolkit.experiments.study.statistics import estimate_all
-from duderan_toolkit.files import save
+from duderan_toolkit.experiments.study.results import Presentation, Results
 from duderan_toolkit.parallel.batches import WorkersLostError
-from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
+from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, is_own
 
 
 def study(
@@ -34,14 +31,25 @@ def study(
     snapshot: flags.SitesFile = None,
     drops: Annotated[int, Option(min=1, max=100_000, help="Random networks at each swept value.")] = 200,
     sweep: Annotated[
-        Sweep | None,
+        str | None,
         Option(
-            case_sensitive=False,
             metavar="NAME",
-            help=f"What to vary: {', '.join(Sweep)}. By default small-cells, or with --snapshot devices.",
+            help=f"What to vary: {', '.join(AXES)}. By default small-cells, or with --snapshot devices.",
         ),
     ] = None,
-    values: Annotated[str | None, Option(help="The swept values, with commas between; by default six.")] = None,
+    values: Annotated[
+        str | None, Option(help="The swept values, with commas between. The common sweeps have six by default.")
+    ] = None,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="The scheme that differences are taken from; by default the first.")
+    ] = None,
+    statistic: Annotated[
+        str, Option(metavar="WORD", help="median or mean: what the printed table, table.tex and --paper show.")
+    ] = "median",
+    paper: Annotated[bool, Option("--paper", help="Also draw PDF and SVG figures, one column wide.")] = False,
+    tasks: Annotated[
+        int, Option(min=0, help="If tasks have rates: about how many to simulate in each drop, or 0 for none.")
+    ] = DEFAULT_TASKS,
     seed: flags.Seed = 0,
     joint_steps: flags.JointSteps = 100_000,
     workers: flags.Workers = None,
@@ -67,16 +75,19 @@ def study(
     priority_share: flags.PriorityShare = 0.0,
     local_cpu_hz: flags.LocalCpuHz = None,
     cpu_sharing: flags.CpuSharing = "equal",
+    task_rate_hz: traffic.TaskRateHz = None,
+    control: traffic.Control = None,
     coupled: flags.Coupled = False,
 ) -> None:
     """Compare schemes on many random networks; by default as in the paper's Section V."""
     sites, chosen = sites_in(snapshot), tuple(dict.fromkeys(map(flags.checked_scheme, schemes or COMPARED)))
-    sweep = sweep or (Sweep.SMALL_CELLS if sites is None else Sweep.DEVICES)
-    design = Design(sweep, scenario_from(context, sites), seed, joint_steps, coupled, chosen, sites)
-    swept = sorted(set(design.usual_values() if values is None else _numbers(values)))
-    for value in swept:
-        check_drawable(design.scenario_at(value), sites)
-    journal = Journal(out / "progress.jsonl", design)
+    base = scenario_from(context, sites)
+    design = Design(chosen_sweep(sweep, sites), base, seed, joint_steps, coupled, chosen, sites, tasks)
+    swept = design.checked_values(None if values is None else _numbers(values))
+    baseline = baseline if baseline is None or is_own(baseline) else baseline.strip().lower()
+    presentation = Presentation.of(chosen, baseline, statistic.lower(), paper)
+    own = [OwnScheme(scheme) for scheme in chosen if is_own(scheme)]
+    journal = Journal(out / "progress.jsonl", design, own)
     places = [(value, drop) for value in swept for drop in range(drops)]
     missing = [place for place in places if place not in journal.finished]
     if journal.was_outdated:
@@ -84,53 +95,36 @@ def study(
     if len(missing) < len(places):
         warn(f"Resuming: {len(places) - len(missing)} of {len(places)} drops are done.")
     try:
-        _run(design, missing, journal, workers or available_cores(), scheduler)
+        if missing and scheduler is None:
+            with explaining_compilation():
+                warm_up()  # once here, not once in every worker
+        finished = finish_drops(design, own, missing, workers or available_cores(), scheduler, warn, out)
+        with contextlib.closing(finished), progress(len(missing)) as show:
+            for done, (place, rows) in enumerate(finished, 1):
+                journal.add(place, rows)
+                show(done, f"{done} of {len(missing)} drops")
     except KeyboardInterrupt:
         warn("Interrupted. Run the same command again to resume.")
         sys.exit(INTERRUPTED)
     except WorkersLostError as error:
         raise WorkersLostError(f"{error}; run the same command again to resume") from None
-    except DropError as error:
-        save(design.network_at(error.place), path := out / "failed-drop.json")
-        raise SchemeError(f"{error}. That network is in {path}", error.trace) from None
-    _report(design, swept, [row for place in places for row in journal.finished[place]], drops, out)
+    rows = [row for place in places for row in journal.finished[place]]
+    _report(Results.of(design, swept, rows, presentation), drops, out)
 
 
-def _run(design: Design, places: Sequence[Place], journal: Journal, workers: int, scheduler: str | None) -> None:
-    from duderan_toolkit.parallel import runner
-
-    own = [OwnScheme(scheme) for scheme in design.schemes if is_own(scheme)]
-    if scheduler is not None:
-        runner.check_cluster_extra()
-        own = [scheme.with_code() for scheme in own]
-    elif places:
-        with explaining_compilation():
-            warm_up()  # once here, not once in every worker
-    work = functools.partial(run_drop, design, own={scheme.name: scheme for scheme in own})
-    finished = runner.run_drops(work, places, workers, scheduler, warn)
-    with contextlib.closing(finished), progress(len(places)) as show:
-        for done, (place, rows) in enumerate(finished, 1):
-            journal.add(place, rows)
-            show(done, f"{done} of {len(places)} drops")
-
-
-def _report(design: Design, swept: Sequence[float], rows: Sequence[Row], drops: int, out: Path) -> None:
+def _report(results: Results, drops: int, out: Path) -> None:
     from duderan_toolkit.experiments.study import outputs
 
-    axis, schemes = design.axis, design.schemes
-    estimates, own_value = estimate_all(rows, axis.column), operator.attrgetter(axis.field)(design.base)
-    own_value = swept[len(swept) // 2] if own_value is None else own_value
-    outputs.write_tables(out, rows, estimates, axis)
-    figures = outputs.draw_figures(out, estimates, design, swept, min(swept, key=lambda value: abs(value - own_value)))
+    figures, statistic = outputs.write(out, results), results.presentation.statistic
+    swept, schemes, rows, estimates = results.values, results.design.schemes, results.rows, results.estimates
     table = [
-        (f"{value:g}", *(figure(estimates[value, scheme, "sum_latency_s", "median"].value) for scheme in schemes))
+        (f"{value:g}", *(figure(estimates[value, scheme, "sum_latency_s", statistic].value) for scheme in schemes))
         for value in swept
     ]
-    print_table((axis.column, *schemes), table)
+    print_table((results.design.axis.column, *schemes), table)
     say()
-    say(
-        f"Median sum latency in seconds, over {drops} drops. {figures} figures, drops.csv and summary.csv are in {out}."
-    )
+    files = f"{figures} figures, drops.csv, summary.csv and the other tables are in {out}"
+    say(f"{statistic.capitalize()} sum latency in seconds, over {drops} drops. {files}.")
     for scheme in filter(is_own, schemes):
         broken = [row for row in rows if row["scheme"] == scheme and row["broken_rules"]]
         rules = ", ".join(sorted({rule for row in broken for rule in row["rules"].split()}))

@@ -90,6 +90,11 @@ def use_log_scale(panel: Axes) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
+    add_legend(figure)
+    write(figure, path)
+
+
+def add_legend(figure: Figure) -> None:
     """The first panel's labelled lines make the legend, in as many columns as fit."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     for columns in range(len(labels), 0, -1):
@@ -97,7 +102,6 @@ def save(figure: Figure, path: Path) -> None:
         if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
             break
         legend.remove()
-    write(figure, path)
 
 
 def write(figure: Figure, path: Path) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import pickle
 import random
+import secrets
 import sys
 import time
 import traceback
@@ -44,12 +45,15 @@ def is_own(scheme: str) -> bool:
 
 
 class OwnScheme(NamedTuple):
-    """Each process imports the function by its name, unless it comes as `code`."""
+    """Each process imports the function by its name, unless it comes as `code`, or Python has `given` it."""
 
     name: str
     code: bytes | None = None
+    given: Callable[..., Any] | None = None
 
     def function(self) -> Callable[..., Any]:
+        if self.given is not None:
+            return self.given
         with hosting():
             return imported("--scheme", self.name) if self.code is None else pickle.loads(self.code)
 
@@ -79,6 +83,8 @@ class OwnScheme(NamedTuple):
 
     def digest(self) -> str:
         """Of its source, so that results from before an edit are not taken for current ones."""
+        if self.given is not None:  # it may depend on any state of the caller's, so it never counts as unchanged
+            return secrets.token_hex(8)
         sources = (Path(str(module.__file__)) for module in self._modules(with_package=True))
         return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.is_file())).hexdigest()[:16]
 
@@ -91,10 +97,12 @@ class OwnScheme(NamedTuple):
                 cloudpickle.register_pickle_by_value(module)
                 exits.callback(cloudpickle.unregister_pickle_by_value, module)
             try:
-                return self._replace(code=cloudpickle.dumps(self.function()))
+                return self._replace(code=cloudpickle.dumps(self.function()), given=None)
             except (pickle.PicklingError, TypeError) as error:
                 cure = "install it as a package, here and on the workers"
-                raise InvalidInputError("--scheme", f"cannot send {self.name} to a cluster ({error}); {cure}") from None
+                raise InvalidInputError(
+                    "--scheme", f"cannot send {self.name} to the workers ({error}); {cure}"
+                ) from None
 
     def _modules(self, *, with_package: bool) -> list[ModuleType]:
         """Those that it may have imported from the working folder; `with_package` adds its own, wherever that is."""

@@ -2,22 +2,29 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
 import duderan
 from duderan import InvalidInputError, Network, Scenario
 from duderan.model.evaluation import RATE_PERCENTILES, Latency
+from duderan.model.ranges import RANGES, check_number
 from duderan_toolkit.enforcement import enforce, ranked_last
-from duderan_toolkit.experiments.drops import Sites, draw, seed_of
-from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, SchemeError, is_own
+from duderan_toolkit.experiments.drops import Sites, check_drawable, draw, seed_of
+from duderan_toolkit.experiments.study.axes import AXES, Axis, sweep_name
+from duderan_toolkit.experiments.study.task_latency import LATENCIES, measure_tasks
+from duderan_toolkit.plugins.own_scheme import COMPARED, OwnScheme, SchemeError
 
 Row = dict[str, Any]
 Place = tuple[float, int]  # the swept value and the drop
 
+DEFAULT_TASKS = 10_000
+RUN_TIME = "elapsed_ms"  # the only measure that does not repeat
+
 _USUAL_VALUES = 6
+_FIXED_BY_SITES = "macros", "area_km2", "strongest_links", "carrier_hz", "path_loss_exponent"
 _COSTS = "ul_latency_s", "compute_latency_s", "sum_latency_s", "objective_s", "missed_deadlines"
 
 
@@ -27,103 +34,117 @@ class DropError(SchemeError):
         self.place = place
 
 
-class Sweep(StrEnum):
-    SMALL_CELLS = "small-cells"
-    DEVICES = "devices"
-    SUBCHANNELS = "subchannels"
-    BACKHAUL = "backhaul"
-    DL_BIAS = "dl-bias"
-    UL_BIAS = "ul-bias"
-    CANDIDATE_STATIONS = "candidate-stations"
-    MACRO_QUOTA = "macro-quota"
-    SMALL_QUOTA = "small-quota"
-    MAX_SUBCHANNELS = "max-subchannels"
-    DEADLINE = "deadline"
-    LOCAL_CPU = "local-cpu"
-
-
-class Axis(NamedTuple):
-    field: str  # of Scenario; also the CSV's column, without any section
-    label: str
-    values: tuple[float, ...]
-    is_count: bool = False
-
-    @property
-    def column(self) -> str:
-        return self.field.rpartition(".")[2]
-
-
-AXES = {
-    Sweep.SMALL_CELLS: Axis("small_cells", "Small cells", (5, 10, 15, 20, 25, 30), True),
-    Sweep.DEVICES: Axis("devices", "Devices", (20, 35, 50, 65, 80, 100), True),
-    Sweep.SUBCHANNELS: Axis("radio.subchannels", "Subchannels", (10, 15, 25, 35, 50, 75), True),
-    Sweep.BACKHAUL: Axis("backhaul_bps", "Backhaul (bit/s)", (1e5, 3e5, 1e6, 3e6, 1e7, 1e8)),
-    Sweep.DL_BIAS: Axis("small_dl_bias_db", "Small cells' downlink bias (dB)", (0, 4, 8, 12, 16, 20)),
-    Sweep.UL_BIAS: Axis("small_ul_bias_db", "Small cells' uplink bias (dB)", (-16, -12, -8, -4, 0, 4)),
-    Sweep.CANDIDATE_STATIONS: Axis(
-        "matching.candidate_stations", "Stations that a device lists (M_k)", (1, 2, 3, 4, 5, 6), True
-    ),
-    Sweep.MACRO_QUOTA: Axis("matching.macro_quota_factor", "Macro's quota factor", (1, 2, 3, 4, 6, 8)),
-    Sweep.SMALL_QUOTA: Axis("matching.small_quota_factor", "Small cells' quota factor", (0.2, 0.4, 0.6, 0.8, 1.2, 1.6)),
-    Sweep.MAX_SUBCHANNELS: Axis("radio.max_subchannels", "Most subchannels for a device", (1, 2, 3, 5, 10, 25), True),
-    Sweep.DEADLINE: Axis("task_deadline_s", "Deadline (s)", (4, 6, 8, 10, 14, 20)),
-    Sweep.LOCAL_CPU: Axis("local_cpu_hz", "A device's own CPU (Hz)", (1e8, 2e8, 4e8, 6e8, 1e9, 1.5e9)),
-}
+def chosen_sweep(given: str | None, sites: Sites | None) -> str:
+    return sweep_name(given) if given is not None else "small-cells" if sites is None else "devices"
 
 
 @dataclass(frozen=True)
 class Design:
     """All that a drop's result depends on, besides its number and the swept value."""
 
-    sweep: Sweep
+    sweep: str  # a key of `AXES`
     base: Scenario
     seed: int
     joint_steps: int
     coupled: bool = False
     schemes: tuple[str, ...] = COMPARED
     sites: Sites | None = None
+    tasks: int = DEFAULT_TASKS  # to simulate in each drop, if they have rates
 
     @property
     def axis(self) -> Axis:
         return AXES[self.sweep]
 
-    def usual_values(self) -> list[float]:
-        """A snapshot's devices or small cells are swept in equal steps up to all that it has."""
-        if self.sites is None or self.sweep not in (Sweep.DEVICES, Sweep.SMALL_CELLS):
-            return list(map(float, self.axis.values))
-        most = getattr(self.base, self.axis.field)
-        return [float(math.ceil(most * step / _USUAL_VALUES)) for step in range(1, _USUAL_VALUES + 1)]
+    @property
+    def sweeps_itself(self) -> bool:
+        """Whether the swept setting is the design's own, and not its scenario's."""
+        return self.axis.field in vars(self)
+
+    @property
+    def has_rates(self) -> bool:
+        on_sites = self.sites is not None and self.sites.network.devices._have_rates
+        return on_sites or self.base.task_rate_hz is not None or self.axis.field == "task_rate_hz"
+
+    def checked_values(self, given: Iterable[float] | None) -> list[float]:
+        """In order, and by default the usual ones. All that can be refused is, before any drop runs."""
+        if reason := self._why_sweep_is_idle():
+            raise InvalidInputError("--sweep", f"{self.sweep} would change nothing, since {reason}")
+        check_number("tasks", self.tasks, whole=True)
+        listed = self._usual_values() if given is None else list(given) if isinstance(given, Iterable) else [given]
+        if not listed:
+            raise InvalidInputError("--values", f"must give at least one value of {self.sweep}")
+        if any(isinstance(value, bool) or not isinstance(value, Real) for value in listed):
+            raise InvalidInputError("--values", "must be a list of numbers")
+        values = sorted(set(map(float, listed)))
+        for value in values:
+            check_drawable(self.at(value).base, self.sites)
+            if not 0 <= (steps := self.at(value).joint_steps) <= RANGES["max_steps"].high:
+                raise InvalidInputError("joint_steps", RANGES["max_steps"].complaint(steps))
+        return values
 
     def network_at(self, place: Place) -> Network:
         """A drop keeps its devices from one swept value to the next, which steadies the curves."""
         value, drop = place
-        return draw(self.scenario_at(value), self.sites, seed_of(self.seed, drop))
+        scenario = self.at(value).base
+        network = draw(scenario, self.sites, seed_of(self.seed, drop))
+        if self.sites is None:
+            return network
+        # Drops on sites keep the snapshot's traffic, but for what the study sets.
+        traffic: dict[str, Any] = {} if scenario.task_rate_hz is None else {"rate_hz": scenario.task_rate_hz}
+        traffic |= {"on_time": value} if self.axis.field == "task_on_time" else {}
+        delay_s = value if self.axis.field == "backhaul_delay_s" else network.backhaul_delay_s
+        devices = dataclasses.replace(network.devices, **traffic)
+        return dataclasses.replace(network, devices=devices, backhaul_delay_s=delay_s)
 
-    def scenario_at(self, value: float) -> Scenario:
+    def at(self, value: float) -> "Design":
+        """With the swept setting at this value."""
         if self.axis.is_count and not float(value).is_integer():
             raise InvalidInputError("--values", f"{self.sweep} takes whole numbers, not {value:g}")
         change: dict[str, Any] = {self.axis.column: int(value) if self.axis.is_count else value}
+        if self.sweeps_itself:
+            return dataclasses.replace(self, **change)
         if section := self.axis.field.rpartition(".")[0]:
             change = {section: dataclasses.replace(getattr(self.base, section), **change)}
-        return dataclasses.replace(self.base, **change)
+        return dataclasses.replace(self, base=dataclasses.replace(self.base, **change))
+
+    def _usual_values(self) -> list[float]:
+        """A snapshot's devices or small cells are swept in equal steps up to all that it has."""
+        if self.sites is None or self.axis.field not in ("devices", "small_cells"):
+            return list(self.axis.values)
+        most = getattr(self.base, self.axis.field)
+        return [math.ceil(most * step / _USUAL_VALUES) for step in range(1, _USUAL_VALUES + 1)]
+
+    def _why_sweep_is_idle(self) -> str | None:
+        name, sites, has_deadline = self.axis.column, self.sites, self.base.task_deadline_s is not None
+        if sites is not None and (name in _FIXED_BY_SITES or (name == "shadowing_db" and sites.has_channel)):
+            return "the snapshot's sites and channel are kept"
+        if name == "deadline_share" and not has_deadline:
+            return "no task deadline is set"
+        if name == "task_on_time" and not (self.has_rates and (has_deadline or sites is not None)):
+            return "it applies only to tasks with a rate and a deadline"
+        return "joint is not among the schemes" if name == "joint_steps" and "joint" not in self.schemes else None
 
 
 def run_drop(design: Design, place: Place, own: Mapping[str, OwnScheme] = {}) -> list[Row]:
     """A row for each scheme. `own` has those of the user."""
     (value, drop), network, rows = place, design.network_at(place), []
-    seed, column = seed_of(design.seed, drop), design.axis.column
+    seed, column, steps = seed_of(design.seed, drop), design.axis.column, design.at(value).joint_steps
     for scheme in design.schemes:
-        if is_own(scheme):
+        if scheme in own:
+            where = f"drop {drop} at {column} {value:g} (seed {seed})"
             try:
-                allocation, _ = own[scheme].allocate(network, seed, f"drop {drop} at {column} {value:g} (seed {seed})")
+                asked, elapsed_ms = own[scheme].allocate(network, seed, where)
             except SchemeError as error:
                 raise DropError(str(error), error.trace, place) from None
-            measures = _measure_enforced(network, allocation)
+            allocation, measures = _measure_enforced(network, asked)
         else:
-            solution = duderan.solve(network, scheme, max_steps=design.joint_steps, seed=seed, coupled=design.coupled)
-            measures = _measure(solution.evaluation)
+            solution = duderan.solve(network, scheme, max_steps=steps, seed=seed, coupled=design.coupled)
+            allocation, measures, elapsed_ms = solution.allocation, _measure(solution.evaluation), solution.elapsed_ms
+        if design.tasks and design.has_rates:
+            measures |= measure_tasks(network, allocation, design.tasks, seed)
+            measures |= dict.fromkeys(LATENCIES if measures["broken_rules"] else ())  # a lost device would flatter them
         shown = int(value) if design.axis.is_count else value
-        rows.append({column: shown, "drop": drop, "seed": seed, "scheme": scheme} | measures)
+        rows.append({column: shown, "drop": drop, "seed": seed, "scheme": scheme, **measures, RUN_TIME: elapsed_ms})
     return [row | ranked_last(row, rows, _COSTS) for row in rows]
 
 
@@ -143,8 +164,11 @@ def _measure(evaluation: duderan.Evaluation) -> Row:
     }
 
 
-def _measure_enforced(network: Network, allocation: duderan.Allocation) -> Row:
-    """Losing a weak device would flatter the figures that cover only the served, so such a drop has none."""
+def _measure_enforced(network: Network, allocation: duderan.Allocation) -> tuple[duderan.Allocation, Row]:
+    """What may stand of the allocation, and its measures.
+
+    Losing a weak device would flatter the figures that cover only the served, so such a drop has none.
+    """
     audit, is_charged, latency_s = enforce(network, allocation)
     row = _measure(audit.evaluation)
     if is_charged.any():
@@ -152,7 +176,7 @@ def _measure_enforced(network: Network, allocation: duderan.Allocation) -> Row:
         row["sum_latency_s"] = float(latency_s.total.sum())
         row["objective_s"] = float(latency_s.total @ network.devices.weight)
     rules = sorted({violation.rule.value for violation in audit.violations})
-    return row | {"broken_rules": len(audit.violations), "rules": " ".join(rules)}
+    return audit.evaluation.allocation, row | {"broken_rules": len(audit.violations), "rules": " ".join(rules)}
 
 
 def _summed_parts(latency_s: Latency) -> Row:

@@ -3,23 +3,24 @@
 import contextlib
 import dataclasses
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from duderan import InvalidInputError, Scenario, __version__
 from duderan_toolkit.experiments.study.design import Design, Place, Row
-from duderan_toolkit.plugins.own_scheme import OwnScheme, is_own
+from duderan_toolkit.plugins.own_scheme import OwnScheme
 from duderan_toolkit.writing import appending_to
 
 
 class Journal:
     """JSON Lines: the design, and then a drop to a line. A line that was cut short is simply run again."""
 
-    def __init__(self, path: Path, design: Design) -> None:
+    def __init__(self, path: Path, design: Design, own: Iterable[OwnScheme]) -> None:
         self._path = path
         self.finished: dict[Place, list[Row]] = {}
         settings = {"release": __version__, **_settings(design)}
-        code = {scheme: OwnScheme(scheme).digest() for scheme in design.schemes if is_own(scheme)}
+        code = {scheme.name: scheme.digest() for scheme in own}
         lines = path.read_text(errors="replace").splitlines() if path.exists() else []
         stored = _stored_settings(lines[0], design) if len(lines) > 1 else settings | {"code": code}
         self.was_outdated = stored.pop("code", {}) != code  # its drops are of a user's scheme before an edit
@@ -43,9 +44,17 @@ class Journal:
 
 def _settings(design: Design) -> dict[str, Any]:
     plain = dataclasses.asdict(dataclasses.replace(design, sites=None))
-    if design.sites and design.sites.network.control != "grants" and not design.base.radio._limits_subchannels:
+    control = design.base.radio.control or ("bands" if design.has_rates else "grants")
+    if control != "grants" and not design.base.radio._limits_subchannels:
         plain["base"]["radio"]["max_subchannels"] = None  # the whole carrier, which a limit of 1 must not resume
-    return plain | {"schemes": list(design.schemes), "sites": design.sites and design.sites.digest()}
+    if (servers := plain["base"]["servers"]) is not None:
+        plain["base"]["servers"] = _as_json(servers)  # as text, since a NaN would not equal itself
+    return dict(json.loads(_as_json(plain | {"sites": design.sites and design.sites.digest()})))
+
+
+def _as_json(settings: dict[str, Any]) -> str:
+    """A scenario from Python may hold NumPy's numbers and arrays."""
+    return json.dumps(settings, default=lambda value: value.tolist())
 
 
 def _stored_settings(line: str, design: Design) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Means and medians over drops, with 95% intervals."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,3 +43,16 @@ def estimate_all(rows: Iterable[Row], column: str) -> Estimates:
                 float(statistic(values)), *np.percentile(statistic(resampled, axis=1), [2.5, 97.5]).tolist()
             )
     return estimates
+
+
+def paired_differences(rows: Sequence[Row], column: str, baseline: str) -> Iterator[Row]:
+    """Each other scheme's measures less the baseline's on the same drop, which cancels the luck of the draw."""
+    baselines = {(row[column], row["drop"]): row for row in rows if row["scheme"] == baseline}
+    for row in rows:
+        if row["scheme"] != baseline:
+            other = baselines[row[column], row["drop"]]
+            yield {
+                name: value if name in (column, *_NOT_MEASURES) else value - other[name]
+                for name, value in row.items()
+                if value is not None and other.get(name) is not None
+            }

@@ -1,0 +1,30 @@
+"""Figures for a paper: one column wide, with 8-point type, and without a title, which the caption replaces."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+
+from duderan_toolkit.output import charts
+
+_WIDTH_IN, _HEIGHT_IN = 3.5, 2.5  # IEEE's column; the legend adds to the height
+_MARKER_SCALE = 0.7
+
+
+@contextlib.contextmanager
+def figure_at(paths: Iterable[Path]) -> Iterator[Axes]:
+    """Yields the panel to draw on, and then writes the figure to each path."""
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with mpl.rc_context({"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1, "pdf.fonttype": 42}):
+        figure, (panel,) = charts.new_figure("")
+        figure.set_size_inches(_WIDTH_IN, _HEIGHT_IN)
+        yield panel
+        for line in panel.lines:
+            line.set_markersize(_MARKER_SCALE * line.get_markersize())
+        charts.add_legend(figure)
+        legend_in = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
+        figure.set_size_inches(_WIDTH_IN, _HEIGHT_IN + legend_in)
+        for path in paths:
+            charts.write(figure, path)
