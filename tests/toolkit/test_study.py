@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from duderan import Scenario, solve
-from duderan_toolkit.experiments.study.design import AXES, Design, run_drop
+from duderan_toolkit.experiments.study.axes import AXES
+from duderan_toolkit.experiments.study.design import Design, run_drop
 from duderan_toolkit.experiments.study.statistics import estimate_all
 from tests.processes import COMMAND, ROOT, duderan, in_process, slow, study_rows, wait_for
 
@@ -67,7 +68,7 @@ def test_other_settings_do_not_mix_into_a_folder(capsys, tmp_path):
     assert "other settings" in in_process(capsys, *stored, "--seed=1", status=2)[1]
 
 
-@pytest.mark.parametrize("sweep", AXES)
+@pytest.mark.parametrize("sweep", [name for name, axis in AXES.items() if axis.values])
 def test_every_sweep_changes_the_outcome(sweep):
     design = Design(sweep, Scenario(), seed=0, joint_steps=1000)
     first, last = ([row["sum_latency_s"] for row in run_drop(design, (design.axis.values[end], 0))] for end in (0, -1))

@@ -1,6 +1,7 @@
 """Figures for a paper: one column wide, with 8-point type, and without a title, which the caption replaces."""
 
 import contextlib
+import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from duderan_toolkit.output import charts
 
 _WIDTH_IN, _HEIGHT_IN = 3.5, 2.5  # IEEE's column; the legend adds to the height
 _MARKER_SCALE = 0.7
+_LABEL_CHARACTERS = 32  # as many as fit beside the panel
 
 
 @contextlib.contextmanager
@@ -21,6 +23,7 @@ def figure_at(paths: Iterable[Path]) -> Iterator[Axes]:
         figure, (panel,) = charts.new_figure("")
         figure.set_size_inches(_WIDTH_IN, _HEIGHT_IN)
         yield panel
+        panel.set_ylabel(textwrap.fill(panel.get_ylabel(), _LABEL_CHARACTERS, break_on_hyphens=False))
         for line in panel.lines:
             line.set_markersize(_MARKER_SCALE * line.get_markersize())
         charts.add_legend(figure)

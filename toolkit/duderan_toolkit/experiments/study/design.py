@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 import duderan
 from duderan import InvalidInputError, Network, Scenario
 from duderan.model.evaluation import RATE_PERCENTILES, Latency
@@ -120,7 +122,8 @@ class Design:
             return "the snapshot's sites and channel are kept"
         if name == "deadline_share" and not has_deadline:
             return "no task deadline is set"
-        if name == "task_on_time" and not (self.has_rates and (has_deadline or sites is not None)):
+        has_deadline |= sites is not None and bool(np.isfinite(sites.network.devices.deadline_s).any())
+        if name == "task_on_time" and not (self.has_rates and has_deadline):
             return "it applies only to tasks with a rate and a deadline"
         return "joint is not among the schemes" if name == "joint_steps" and "joint" not in self.schemes else None
 

@@ -111,7 +111,7 @@ def _figures(results: Results) -> dict[str, _Figure]:
         figures[name] = _Figure(title + remark * has_all_six, draw, not curves.is_logarithmic)
     if results.differences:
         baseline = results.presentation.baseline
-        curves = Curves("sum_latency_s", f"difference in sum latency\nfrom {charts.plain(baseline, 24)} (s)")
+        curves = Curves("sum_latency_s", f"difference in sum latency from {charts.plain(baseline, 24)} (s)")
         others = {scheme: style for scheme, style in styles.items() if scheme != baseline}
         figures["sum_latency_difference"] = _Figure("", partial(panels.draw_differences, results, curves, others))
     figures["rate_percentiles"] = _Figure("Uplink rate percentiles", partial(panels.draw_rates, results, styles))

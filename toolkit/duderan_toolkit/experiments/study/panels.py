@@ -1,7 +1,7 @@
 """Drawing a study's curves, on panels of any size."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,12 +49,12 @@ def draw_sweep(
     for index, (panel, statistic) in enumerate(zip(panels, statistics, strict=True)):
         for place, (scheme, style) in enumerate(styles.items()):
             is_off = limits is not None and (points[scheme][..., 0] > limits[1]).any()
-            look = style | {"label": style["label"] + " (above the scale)" * bool(is_off)}
+            look: dict[str, Any] = style | {"label": style["label"] + " (above the scale)" * bool(is_off)}
             if len(values) > 1:
                 _draw_band(panel, values, points[scheme][index], look)
             else:  # a band of no width would not show, so the schemes stand side by side, with bars
                 (middle, low, high), x = points[scheme][index, 0], (place + 0.5) / len(styles) - 0.5
-                panel.plot([x], [middle], **look | {"linestyle": "none"})
+                panel.plot([x], [middle], **look)[0].set_linestyle("none")
                 panel.errorbar([x], [(low + high) / 2], [(high - low) / 2], fmt="none", ecolor=look["color"], capsize=3)
         panel.set(xlabel=results.design.axis.label, ylabel=f"{statistic.capitalize()} {curves.label}")
         _mark_values(panel, values)
@@ -98,9 +98,9 @@ def _at_typical_value(results: Results) -> str:
     return f"{results.design.axis.label}: {results.typical_value:g}"
 
 
-def _draw_band(panel: Axes, x: Sequence[float], estimates: Floats, style: Mapping[str, object]) -> None:
+def _draw_band(panel: Axes, x: Sequence[float], estimates: Floats, style: Mapping[str, Any]) -> None:
     middle, low, high = estimates.T
-    (line,) = panel.plot(x, middle, **style)  # type: ignore[arg-type]
+    (line,) = panel.plot(x, middle, **style)
     panel.fill_between(x, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
 
 
