@@ -12,7 +12,7 @@ from duderan_toolkit.output import charts
 
 _WIDTH_IN, _HEIGHT_IN = 3.5, 2.5  # IEEE's column; the legend adds to the height
 _MARKER_SCALE = 0.7
-_LABEL_CHARACTERS = 32  # as many as fit beside the panel
+_LABEL_CHARACTERS, _LEGEND_CHARACTERS = 32, 50  # as many as fit beside the panel, and below it
 
 
 @contextlib.contextmanager
@@ -26,6 +26,7 @@ def figure_at(paths: Iterable[Path]) -> Iterator[Axes]:
         panel.set_ylabel(textwrap.fill(panel.get_ylabel(), _LABEL_CHARACTERS, break_on_hyphens=False))
         for line in panel.lines:
             line.set_markersize(_MARKER_SCALE * line.get_markersize())
+            line.set_label(textwrap.fill(str(line.get_label()), _LEGEND_CHARACTERS, break_on_hyphens=False))
         charts.add_legend(figure)
         legend_in = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
         figure.set_size_inches(_WIDTH_IN, _HEIGHT_IN + legend_in)
