@@ -20,6 +20,7 @@ DOCUMENTED_URL = "http://127.0.0.1:8000"
 # Flags that cut a command short. Those that never end, or that install, have only their arguments checked here.
 APPENDED = {
     "curl": "--fail --noproxy '*'",
+    "duderan bound": "--seconds 0.3",
     "duderan dataset": "--count 2",
     "duderan emulate": f"--steps 2 --url {DOCUMENTED_URL}",
     "duderan loadtest": "--duration 0.3",

@@ -31,7 +31,7 @@ def assert_same(one, other):
 def test_the_toolkit_exports_these_names():
     assert duderan_toolkit.__all__ == [
         *("AsyncClient", "Client", "Decision", "Delivery", "Evaluation", "Plan", "ProblemError", "Ran", "RecordedStep"),
-        *("UnreachableError", "load", "load_recording", "plan", "plot", "save"),
+        *("UnreachableError", "bound", "load", "load_recording", "plan", "plot", "save"),
     ]
 
 

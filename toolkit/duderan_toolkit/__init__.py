@@ -5,6 +5,7 @@ The names exported here, and those of `duderan_toolkit.gym`, are its stable inte
 
 from duderan_service.problems import ProblemError
 from duderan_service.wire.decision import Decision, Evaluation
+from duderan_toolkit.bounding.proof import bound
 from duderan_toolkit.client import AsyncClient, Client, UnreachableError
 from duderan_toolkit.emulator.ran import Delivery, Ran
 from duderan_toolkit.emulator.recording import RecordedStep, load_recording
@@ -24,6 +25,7 @@ __all__ = [
     "Ran",
     "RecordedStep",
     "UnreachableError",
+    "bound",
     "load",
     "load_recording",
     "plan",

@@ -10,7 +10,7 @@ import typer
 
 import duderan
 from duderan_service.problems import ProblemError
-from duderan_toolkit.cli import dataset, decide, emulate, loadtest, plan, scenario, serve, sites, steer, study
+from duderan_toolkit.cli import bound, dataset, decide, emulate, loadtest, plan, scenario, serve, sites, steer, study
 from duderan_toolkit.cli.terminal import STANDARD_OUTPUT, say, warn
 from duderan_toolkit.plugins.hosting import give_up_output
 from duderan_toolkit.plugins.own_scheme import SchemeError
@@ -31,6 +31,7 @@ for command in (
     scenario.scenario,
     decide.solve,
     decide.evaluate,
+    bound.bound,
     plan.plan,
     steer.steer,
     loadtest.loadtest,
