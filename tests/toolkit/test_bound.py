@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 import pytest
-from oracle import Model, awkward_network
-from processes import in_process
 
 import duderan
 from duderan_toolkit import bound, save
 from duderan_toolkit.bounding import pricing, proof
 from duderan_toolkit.bounding.groups import least_costs
 from duderan_toolkit.bounding.instance import instance_of
+from tests.oracle import Model, awkward_network
+from tests.processes import in_process
 
 
 def drop(seed, devices=4, stations=3, subchannels=2, **radio):
@@ -48,7 +48,7 @@ def solved(request):
         model.usable["ul"][:, 0] = False
         network = changed(network, "stations", cpu_hz=[0, 3.6e9, 3.6e9])
     else:
-        network = drop(1) if request.param == "paper" else awkward_network(AWKWARD, most_devices=5, capped=False)
+        network = drop(1) if request.param == "paper" else awkward_network(18, most_devices=5, capped=False)
         model = Model(network)
     return network, model.optimum_s(np.flatnonzero(duderan.solve(network).allocation.served).tolist())
 

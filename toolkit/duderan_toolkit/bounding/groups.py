@@ -59,7 +59,8 @@ def _descend(
             each.take(left, -1) for each in (signal, cross, work_s, least, trial, share, pull, bend, gradient)
         )
         is_free = ~(((trial >= 0) & (gradient < 0)) | ((trial <= least) & (gradient > 0)))
-        stepped = np.clip(trial + _newton_step(share, pull, bend, gradient * is_free, is_free * 1.0), least, 0)
+        step = _newton_step(share, pull, bend, gradient * is_free, is_free.astype(np.float64))
+        stepped = np.clip(trial + step, least, 0)
         trial = np.where(is_better, stepped, (trial + 2 * best[:, rows]) / 3)
     return bound_s, best.T
 

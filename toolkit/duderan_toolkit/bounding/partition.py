@@ -29,7 +29,7 @@ class Column(NamedTuple):
 def is_small(instance: Instance) -> bool:
     subchannels, devices, stations = instance.directions[0].snr.shape
     groups = sum(math.comb(stations, size) * math.perm(devices, size) for size in range(min(devices, stations) + 1))
-    return 2 * subchannels * groups <= _MOST_GROUPS
+    return 2 * int(subchannels) * groups <= _MOST_GROUPS
 
 
 def solve_exactly(instance: Instance, prices: Prices, known_s: float, end_s: float) -> tuple[float, list[Column]]:
@@ -48,7 +48,9 @@ def solve_exactly(instance: Instance, prices: Prices, known_s: float, end_s: flo
         program.add(0, dl | {("decoupled", link): -1})
         program.add(instance.backhaul_s[device], {("decoupled", link): -1})
         for load in range(1, instance.most_devices[station] + 1):
-            program.add(load * compute_s, {("hosted", link): -1, ("load", station, load): 1, ("open", link, load): 1})
+            program.add(
+                load * float(compute_s), {("hosted", link): -1, ("load", station, load): 1, ("open", link, load): 1}
+            )
     for station, most in enumerate(instance.most_devices.tolist()):
         for load in range(1, most + 1):
             opened: dict[_Row, float] = {
@@ -89,7 +91,7 @@ class _Program:
         low, high = np.transpose([_LIMITS[row[0]] for row in self._rows])
         result = milp(
             np.minimum(cost_s / known_s, 2) * _SCALE,
-            integrality=1,
+            integrality=np.ones(len(most), np.int64),
             bounds=Bounds(0, most),
             constraints=LinearConstraint(coo_array((values, (rows.astype(int), variables.astype(int)))), low, high),
             options={"time_limit": max(end_s - time.perf_counter(), 1e-3), "mip_rel_gap": _TOLERANCE},

@@ -84,7 +84,7 @@ class Pool:
         box = [(at - radius * scale, at + radius * scale) for at, scale in zip(prices, scales, strict=True)]
         for length in np.geomspace(radius / 3, radius / 30, _STEPS):
             check_time(end_s)
-            reduced_s = self._cost_s - (holds @ prices.of_links().ravel()).reshape(self._cost_s.shape)
+            reduced_s = self._cost_s - np.asarray(holds @ prices.of_links().ravel()).reshape(self._cost_s.shape)
             value_s, hosted = beside_subchannels(instance, prices)
             if (value_s := value_s + reduced_s.min(2).sum()) > best_s:
                 best_s, best = value_s, prices

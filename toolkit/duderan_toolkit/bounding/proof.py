@@ -57,14 +57,18 @@ def bound(network: Network, seconds: float = 60.0) -> Bound:
     check_covered(network)
     compile_for(network, duderan.Scheme.JOINT, coupled=False)
     started_s = time.perf_counter()
-    budget_ms = min(max(1000 * _SEARCH_SHARE * seconds, 1), _SEARCH_MS)
-    steps = _SEARCH_STEPS_A_PAIR * max(len(network.devices), 1) ** 2
-    best = duderan.solve(network, "joint", budget_ms=budget_ms, max_steps=steps).evaluation
-    if not best.objective_s:
-        return Bound(0.0, best, "optimal", time.perf_counter() - started_s)
-    proof = Proof(network, best, started_s + seconds)
+    # A quick decision comes first, so that there is an answer whenever the longer search is interrupted.
+    first = duderan.solve(network, "joint", budget_ms=1).evaluation
+    if not first.objective_s:
+        return Bound(0.0, first, "optimal", time.perf_counter() - started_s)
+    proof = Proof(network, first, started_s + seconds)
     stop_reason: StopReason = "time"
     try:
+        budget_ms = min(max(1000 * _SEARCH_SHARE * seconds, 1), _SEARCH_MS)
+        steps = _SEARCH_STEPS_A_PAIR * len(network.devices) ** 2
+        # The longer search may admit other devices to a full network, so the proof starts again from its decision.
+        best = duderan.solve(network, "joint", budget_ms=budget_ms, max_steps=steps).evaluation
+        proof = Proof(network, best, proof.end_s)
         with contextlib.suppress(OutOfTimeError):
             proof.run()
             stop_reason = "converged" if time.perf_counter() < proof.end_s else "time"
