@@ -37,6 +37,12 @@ def with_every_option(seed):
     return changed(network, "devices", weight=weight, forbidden_stations=[[], [0], [], []]), model
 
 
+@pytest.fixture(autouse=True)
+def short_tuning(monkeypatch):
+    """Any prices give a valid bound, and tuning them takes most of the time."""
+    monkeypatch.setattr("duderan_toolkit.bounding.prices._STEPS", 15)
+
+
 @pytest.fixture(scope="module", params=["paper", "options", "awkward", "no server"])
 def solved(request):
     """A network with its optimum by exhaustive search."""
@@ -72,7 +78,6 @@ def test_the_optimum_is_found_from_a_poor_decision(solved):
 def test_the_method_for_large_networks_stays_just_below_the_optimum(solved, monkeypatch):
     network, optimum_s = solved
     monkeypatch.setattr(proof, "is_small", lambda _: False)
-    monkeypatch.setattr("duderan_toolkit.bounding.prices._STEPS", 15)
     assert 0.8 * optimum_s < bound(network).lower_bound_s <= optimum_s
 
 
@@ -136,6 +141,15 @@ def test_what_is_not_covered_is_named(field, value):
     network = changed(drop(1), part, **{name: value}) if part else dataclasses.replace(drop(1), **{name: value})
     with pytest.raises(duderan.InvalidInputError, match=f"{field}.*does not cover"):
         bound(network)
+
+
+def test_locked_devices_and_large_networks_are_refused():
+    network = drop(1)
+    locked = dataclasses.replace(network, current=duderan.solve(network).allocation, locked=[True, False, False, False])
+    with pytest.raises(duderan.InvalidInputError, match="does not cover locked devices"):
+        bound(locked)
+    with pytest.raises(duderan.InvalidInputError, match="does not cover over 5,000 devices times stations"):
+        bound(drop(1, devices=200, stations=26))
 
 
 @pytest.mark.parametrize("seconds", [0, -1, math.nan, math.inf, "1", True])

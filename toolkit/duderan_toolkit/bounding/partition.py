@@ -46,7 +46,7 @@ def solve_exactly(instance: Instance, prices: Prices, known_s: float, end_s: flo
         dl: dict[_Row, float] = {("link", 1, link): -1, ("device", 1, device): 1, ("room", station): 1}
         program.add(0, ul | {("decoupled", link): 1})
         program.add(0, dl | {("decoupled", link): -1})
-        program.add(instance.backhaul_s[device], {("decoupled", link): -1})
+        program.add(float(instance.backhaul_s[device]), {("decoupled", link): -1})
         for load in range(1, instance.most_devices[station] + 1):
             program.add(
                 load * float(compute_s), {("hosted", link): -1, ("load", station, load): 1, ("open", link, load): 1}

@@ -15,6 +15,7 @@ from duderan_toolkit.bounding.pricing import Groups, check_time
 _POOL = 600  # groups kept for each subchannel
 _STEPS = 200
 _MOMENTUM = 0.8
+_GROWTH = 1.3
 
 
 class Prices(NamedTuple):
@@ -31,6 +32,26 @@ class Prices(NamedTuple):
 
     def towards(self, other: "Prices", share: float) -> "Prices":
         return Prices(*(own + share * (theirs - own) for own, theirs in zip(self, other, strict=True)))
+
+
+class Scales:
+    """How far each price may move in a turn. A price that keeps running one way is given ever more room."""
+
+    def __init__(self, least: Prices) -> None:
+        self.now = self._least = least
+        self._last = Prices(*map(np.zeros_like, least))
+
+    def learn(self, before: Prices, after: Prices, radius: float) -> None:
+        moves = zip(before, after, self.now, strict=True)
+        runs = Prices(*(np.sign(new - old) * (abs(new - old) > radius * scale / 2) for old, new, scale in moves))
+        ways = zip(runs, self._last, self.now, self._least, strict=True)
+        self.now = Prices(
+            *(
+                np.where(run * last > 0, now * _GROWTH, np.maximum(now / _GROWTH, least))
+                for run, last, now, least in ways
+            )
+        )
+        self._last = runs
 
 
 def beside_subchannels(instance: Instance, prices: Prices) -> tuple[float, Floats]:

@@ -17,7 +17,7 @@ from duderan.model.network import check_network
 from duderan_toolkit.bounding.groups import least_costs
 from duderan_toolkit.bounding.instance import check_covered, instance_of
 from duderan_toolkit.bounding.partition import Column, is_small, solve_exactly
-from duderan_toolkit.bounding.prices import Pool, Prices, beside_subchannels
+from duderan_toolkit.bounding.prices import Pool, Prices, Scales, beside_subchannels
 from duderan_toolkit.bounding.pricing import OutOfTimeError, Search, singles
 
 StopReason = Literal["optimal", "converged", "time", "interrupted"]
@@ -100,7 +100,11 @@ class Proof:
         def tune(turns: int, most_links: int) -> None:
             for radius in itertools.islice(radii, turns):
                 self._search(self._prices, most_links)
-                self._prices = self._pool.ascend(self._prices, self._scales, radius, self.end_s)
+                before, self._prices = (
+                    self._prices,
+                    self._pool.ascend(self._prices, self._scales.now, radius, self.end_s),
+                )
+                self._scales.learn(before, self._prices, radius)
 
         tune(8, _FEW_LINKS)
         if is_small(self._instance):
@@ -135,7 +139,7 @@ class Proof:
     def _raise_to(self, bound_s: float) -> None:
         self.lower_bound_s = max(self.lower_bound_s, bound_s * (1 - _ROUNDING))
 
-    def _first_prices(self) -> tuple[Prices, Prices]:
+    def _first_prices(self) -> tuple[Prices, Scales]:
         """What each device costs in the best decision, and the scale on which each price moves."""
         instance, served = self._instance, self._served
         weight, latency_s = self._network.devices.weight[served], self.best.latency_s
@@ -147,7 +151,7 @@ class Proof:
         backhaul_s = instance.backhaul_s[:, None]
         # A device with little work still has to pay for the harm that it does.
         ul_scale_s, dl_scale_s = ((each + each.mean()) / 2 for each in (ul_s + own_s / 2, dl_s + backhaul_s))
-        return prices, Prices(ul_scale_s, dl_scale_s, ul_scale_s / 2, backhaul_s, dl_scale_s.mean(0))
+        return prices, Scales(Prices(ul_scale_s, dl_scale_s, ul_scale_s / 2, backhaul_s, dl_scale_s.mean(0)))
 
     def _prices_without_interference(self) -> Prices:
         """No link earns more than it costs alone, so no subchannel has a negative reduced cost."""
