@@ -40,7 +40,7 @@ def with_every_option(seed):
 @pytest.fixture(autouse=True)
 def short_tuning(monkeypatch):
     """Any prices give a valid bound, and tuning them takes most of the time."""
-    monkeypatch.setattr("duderan_toolkit.bounding.prices._STEPS", 15)
+    monkeypatch.setattr("duderan_toolkit.bounding.prices._STEPS", 40)
 
 
 @pytest.fixture(scope="module", params=["paper", "options", "awkward", "no server"])
