@@ -23,6 +23,7 @@ from duderan_toolkit.bounding.pricing import OutOfTimeError, Search, singles
 StopReason = Literal["optimal", "converged", "time", "interrupted"]
 
 _OPTIMAL_GAP = 1e-5
+_FIRST_SEARCH_MS = 20
 _SEARCH_SHARE, _SEARCH_MS, _SEARCH_STEPS_A_PAIR = 0.1, 10_000, 4000
 _FIRST_RADIUS, _LAST_RADIUS, _TURNS = 0.1, 0.002, 86
 _FEW_LINKS, _MORE_LINKS = 50, 100  # of each subchannel, in searches that only tune the prices
@@ -58,7 +59,7 @@ def bound(network: Network, seconds: float = 60.0) -> Bound:
     compile_for(network, duderan.Scheme.JOINT, coupled=False)
     started_s = time.perf_counter()
     # A quick decision comes first, so that there is an answer whenever the longer search is interrupted.
-    first = duderan.solve(network, "joint", budget_ms=1).evaluation
+    first = duderan.solve(network, "joint", budget_ms=_FIRST_SEARCH_MS).evaluation
     if not first.objective_s:
         return Bound(0.0, first, "optimal", time.perf_counter() - started_s)
     proof = Proof(network, first, started_s + seconds)
