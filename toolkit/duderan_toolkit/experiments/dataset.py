@@ -27,6 +27,7 @@ Arrays = dict[str, NDArray[Any]]
 
 VERSION = 1
 _OF_RATES = "rate_hz", "on_time"
+_NO_INPUTS = *_OF_RATES, "pci"  # rates come with the traffic, and a PCI is only a name
 _OF_TIMING = "ul_time_share", "dl_time_share", "ul_access_delay_s", "dl_access_delay_s"
 _MOST_MAT_BYTES = 2**31 - 2**10  # of one array, in the format that both MATLAB and SciPy write
 
@@ -145,7 +146,7 @@ def _inputs(network: Network) -> Arrays:
     channel, arrays = network.channel, {"station_is_macro": network.stations.is_macro}
     for prefix, nodes in (("station", network.stations), ("device", network.devices)):
         columns = {
-            name: getattr(nodes, name) for name in (*properties(type(nodes)), "position_m") if name not in _OF_RATES
+            name: getattr(nodes, name) for name in (*properties(type(nodes)), "position_m") if name not in _NO_INPUTS
         }
         arrays |= {f"{prefix}_{name}": column for name, column in columns.items() if column is not None}
     forbidden = network.devices.forbidden_stations or ()
