@@ -158,6 +158,12 @@ def test_every_property_is_taken_and_empty_cells_take_defaults(run):
     assert snapshot["base_stations"][1] == {"id": "bs1", "tier": "small", "position_m": [90, 0]}
 
 
+def test_an_odd_pci_is_left_out_with_a_note(run):
+    snapshot, errors = run(stations='x_m,y_m,pci\n0,0,12\n90,0,-1\n0,90,"1;2;3"\n90,90,\n')
+    assert [station.get("pci") for station in snapshot["base_stations"]] == [12, None, None, None]
+    assert "2 of the stations have a pci that" in errors
+
+
 def test_lists_heights_and_nested_names_as_pandas_writes_them(run):
     devices = """,position_m,task.input_bits,forbidden_stations\n0,"[1, 2.5]",4e6,"['a', 'b']"\n1,[3 4 1.5],5e6,b\n"""
     snapshot, _ = run(

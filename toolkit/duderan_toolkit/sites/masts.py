@@ -42,7 +42,7 @@ def merge_sectors(stations: list[Document], devices: list[Document], findings: F
             device |= {"forbidden_stations": names} if names else {}
     findings.note(f"{len(stations):,} sectors are merged into {len(masts):,} masts, each with its first sector's id")
     for mast in masts:
-        settings = [{name: each[name] for name in each.keys() - {"id", "position_m"}} for each in mast]
+        settings = [{name: each[name] for name in each.keys() - {"id", "position_m", "pci"}} for each in mast]
         if any(each != settings[0] for each in settings):
             findings.warn(f"the sectors of {describe(mast[0]['id'])} differ, and the first one's values are kept")
     return [mast[0] for mast in masts]

@@ -34,7 +34,7 @@ def read_stations(
         rows = _share(tiers.count(None), table)
         table.note(f"{table.name}: {rows} no tier, and are taken as small cells; see --tier and --macro")
     stations = [{"id": name, "tier": str(own or tier or Tier.SMALL)} for name, own in zip(ids, tiers, strict=True)]
-    columns = _properties(table, preset=preset)
+    columns = _properties(table, without=["pci"], preset=preset) | {"pci": _pcis(table)}
     for name, value in preset.items():
         if (is_missing := np.isnan(columns[name])).any():
             columns[name][is_missing] = value
@@ -130,6 +130,18 @@ def _properties(table: Table, without: Collection[str] = (), preset: Collection[
         if gaps and name in table.columns and declared.fallback is not None and name not in preset:
             table.note(f"{table.name}: {_share(gaps, table)} no {name}, and take the default")
     return columns
+
+
+def _pcis(table: Table) -> Floats:
+    """Only RRC reports need them, so a list that gives a mast several, or a mark for none, is not refused."""
+    texts, most = table.texts("pci"), table.kind.properties["pci"].allowed.high
+    pcis = np.array([float(text) if re.fullmatch(r"[0-9]{1,4}(\.0*)?", text.strip()) else np.nan for text in texts])
+    pcis[pcis > most] = np.nan
+    if odd := int(np.isnan(pcis).sum()) - sum(map(is_empty, texts)):
+        table.note(
+            f"{table.name}: {_share(odd, table)} a pci that is not one number from 0 to {most:g}; it is left out"
+        )
+    return pcis
 
 
 def _completed_tasks(table: Table, given: dict[str, Floats], seed: int) -> dict[str, Floats]:
