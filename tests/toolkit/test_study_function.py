@@ -6,7 +6,6 @@ import re
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import duderan
@@ -25,6 +24,11 @@ from tests.processes import EXAMPLES, ROOT, in_process
 SMALL = {"scenario": Scenario(devices=8), "drops": 3}
 FACTORY = EXAMPLES / "factory.json"
 ODD_NAME = "_my $x^ & 5%"
+
+
+@pytest.fixture
+def pd():
+    return pytest.importorskip("pandas")
 
 
 def table(path):
@@ -50,7 +54,7 @@ def drawn(results, name):
     return panels[0]
 
 
-def test_a_function_is_a_scheme_and_the_rows_are_tidy():
+def test_a_function_is_a_scheme_and_the_rows_are_tidy(pd):
     same = "same", lambda network: duderan.solve(network, "cuda").allocation
     frame = pd.DataFrame(study(["CUDA", same, nearest], sweep="task_scale", values=np.array([2, 1]), **SMALL))
     assert frame.scheme.tolist() == ["cuda", "same", "nearest"] * 6
@@ -116,7 +120,7 @@ def test_a_lambda_can_be_sent_to_workers():
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_the_files_hold_paired_differences_and_run_times_and_a_changed_function_runs_again(tmp_path):
+def test_the_files_hold_paired_differences_and_run_times_and_a_changed_function_runs_again(pd, tmp_path):
     servers = duderan.Servers([1e10])
     scenario = Scenario(devices=np.int64(8), servers=servers, radio=duderan.Radio(control="bands"))
     settings = {"scenario": scenario, "values": [3], "drops": 5, "out": tmp_path, "baseline": "cuda"}
@@ -146,7 +150,7 @@ def test_latex_gets_no_special_sign_of_the_users():
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_the_distribution_is_that_of_the_simulated_tasks_with_the_unfinished(tmp_path):
+def test_the_distribution_is_that_of_the_simulated_tasks_with_the_unfinished(pd, tmp_path):
     scenario = Scenario(devices=6, small_cells=0, task_scale=0.1, radio=duderan.Radio(subchannels=4, control="grants"))
     rows = study(["cuda"], scenario=scenario, sweep="task_rate_hz", values=[0.2], drops=2, tasks=300, out=tmp_path)
     latencies_s = []

@@ -87,13 +87,14 @@ class _Program:
     def solve(self, known_s: float, end_s: float) -> tuple[float, list[int]]:
         check_time(end_s)
         rows, variables, values = np.transpose(self._entries)
+        indices = rows.astype(np.int32), variables.astype(np.int32)  # older SciPy passes them to HiGHS as they are
         cost_s, most = np.transpose(self._variables)
         low, high = np.transpose([_LIMITS[row[0]] for row in self._rows])
         result = milp(
             np.minimum(cost_s / known_s, 2) * _SCALE,
             integrality=np.ones(len(most), np.int64),
             bounds=Bounds(0, most),
-            constraints=LinearConstraint(coo_array((values, (rows.astype(int), variables.astype(int)))), low, high),
+            constraints=LinearConstraint(coo_array((values, indices)), low, high),
             options={"time_limit": max(end_s - time.perf_counter(), 1e-3), "mip_rel_gap": _TOLERANCE},
         )
         if result.x is None or result.mip_dual_bound is None:

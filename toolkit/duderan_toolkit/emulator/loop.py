@@ -104,11 +104,11 @@ def prepared(config: Config, frames: Iterable[Frame] | None = None) -> Iterator[
     with contextlib.ExitStack() as exits:
         rans: Mapping[str, Ran]
         if config.ran == BUILTIN:
-            if config.phy == NS3:
-                build.program("phy")
             shared = Trace(config, trace(config) if frames is None else frames)
             rans = {scheme: BuiltinRan(shared) for scheme in config.schemes}
             frames = itertools.chain(list(itertools.islice(shared, 1)), shared)
+            if config.phy == NS3:
+                build.program("phy")
         else:
             start, rans = exits.enter_context(attached(config))
             frames = itertools.repeat(start)
