@@ -7,6 +7,7 @@ import numpy as np
 
 from duderan import InvalidInputError, Network
 from duderan.arrays import Bools, Floats, Ints
+from duderan.units import NATS_PER_DB, watts_from_dbm
 
 _MOST_LINKS, _MOST_SLOT_CHOICES = 5000, 500_000
 _ROUNDING = 1e-12  # a slot right at the threshold counts as usable, which can only lower the bound
@@ -72,10 +73,10 @@ def instance_of(network: Network, served: Ints) -> Instance:
     def direction(is_uplink: bool) -> Direction:
         gain = (channel.ul_gain if is_uplink else channel.dl_gain)[channel.link_of[served]].transpose(2, 0, 1)
         if is_uplink:
-            power_w = _ratio(devices.max_power_dbm[served, None] - 30)
+            power_w = watts_from_dbm(devices.max_power_dbm[served, None])
             bits, share, gap_db = devices.input_bits, radio.ul_time_share, radio.ul_snr_gap_db
         else:
-            power_w = _ratio(stations.max_power_dbm - 30) / radio.subchannels
+            power_w = watts_from_dbm(stations.max_power_dbm) / radio.subchannels
             bits, share, gap_db = devices.output_bits, radio.dl_time_share, None
         snr = np.ascontiguousarray(gain * power_w / radio.noise_w)
         is_usable = (snr >= 10 ** (radio.min_snr_db / 10) * (1 - _ROUNDING)) & is_allowed[served]
@@ -86,7 +87,7 @@ def instance_of(network: Network, served: Ints) -> Instance:
             (is_usable & has_server if is_uplink else is_usable).reshape(radio.subchannels, -1),
             weight * bits[served] / nats_per_s,
             10 ** ((radio.snr_gap_db if gap_db is None else gap_db) / 10),
-            (devices.min_power_dbm - devices.max_power_dbm)[served] * math.log(10) / 10,
+            (devices.min_power_dbm - devices.max_power_dbm)[served] * NATS_PER_DB,
         )
 
     return Instance(
@@ -95,7 +96,3 @@ def instance_of(network: Network, served: Ints) -> Instance:
         weight * devices.output_bits[served] / network.backhaul_bps,
         np.minimum(stations.max_devices, min(radio.subchannels, len(served))),
     )
-
-
-def _ratio(db: Floats) -> Floats:
-    return np.power(10.0, db / 10)

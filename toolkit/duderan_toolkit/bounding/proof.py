@@ -14,6 +14,7 @@ import duderan
 from duderan import Allocation, Evaluation, InvalidInputError, Network
 from duderan.loading.warm import compile_for
 from duderan.model.network import check_network
+from duderan.units import NATS_PER_DB
 from duderan_toolkit.bounding.groups import least_costs
 from duderan_toolkit.bounding.instance import check_covered, instance_of
 from duderan_toolkit.bounding.partition import Column, is_small, solve_exactly
@@ -173,7 +174,7 @@ class Proof:
             index, at = np.divmod(links, len(self._network.stations))
             device = self._served[index]
             station[way, device], subchannel[way, device] = at, on
-            power_dbm[device] += least_costs(self._instance.directions[way], on, links[None])[1][0] * 10 / math.log(10)
+            power_dbm[device] += least_costs(self._instance.directions[way], on, links[None])[1][0] / NATS_PER_DB
         power_dbm = np.where(station[0] < 0, np.nan, np.maximum(power_dbm, devices.min_power_dbm))
         allocation = Allocation(station[0], subchannel[0], station[1], subchannel[1], power_dbm)
         audit = duderan.evaluate(self._network, allocation)
