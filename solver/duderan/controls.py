@@ -89,7 +89,7 @@ def _grant_under_traffic(judge: Judge, order: Order) -> Decided:
     granted = _grant(as_granted(network), order)
     layout, outcome = min(
         [score_granted(judge, granted.evaluation.allocation), *rivals],
-        key=lambda scored: rank(network, options.handover_cost_s, scored.outcome),
+        key=lambda scored: rank(network, options, scored.outcome),
     )
     if network.control == "grants":
         reasons = granted.evaluation.unserved

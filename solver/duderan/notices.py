@@ -30,6 +30,8 @@ def find_notices(
         found.append(Notice("ignored", "power_method", f"{scheme} ignores power_method; spa-sm-opa obeys it"))
     if scheme is Scheme.JOINT and options.coupled and (decoupled := np.count_nonzero(solution.allocation.decoupled)):
         found.append(Notice("overruled", "coupled", f"locks on two stations keep {_devices(decoupled)} decoupled"))
+    if not options.energy_cost_s_per_j and np.count_nonzero(network.devices.energy_weight != 1):
+        found.append(Notice("ignored", "energy_weight", "energy_weight has no effect while energy_cost_s_per_j is 0"))
     has_server = network.servers is not None or np.count_nonzero(network.stations.cpu_hz)
     if len(network.devices) and len(network.stations) and not has_server:
         found.append(Notice("no_server", "cpu_hz", "every station's cpu_hz is 0, so no task can be offloaded"))
@@ -64,6 +66,8 @@ def _options_of_joint(network: Network, solution: Solution, options: SearchOptio
         yield "coupled", f"coupled, and decouples {_devices(np.count_nonzero(solution.allocation.decoupled))}"
     if options.handover_cost_s and network.current is not None:
         yield "handover_cost_s", "handover_cost_s, and hands devices over as if that were free"
+    if options.energy_cost_s_per_j:
+        yield "energy_cost_s_per_j", "energy_cost_s_per_j, and spends energy as if that were free"
     if options.budget_ms is not None and solution.elapsed_ms > options.budget_ms:
         yield "budget_ms", "budget_ms, and took longer, which period_ms would prevent"
 

@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import TypeVar
 
 from duderan.annealing.budget import SearchOptions
+from duderan.annealing.ranking import energy_cost_s
 from duderan.controls import Order, decide
 from duderan.errors import InvalidInputError
 from duderan.loading.warm import load_for
@@ -29,6 +30,7 @@ def solve(
     strict: bool = False,
     period_ms: float | None = None,
     coupled: bool = False,
+    energy_cost_s_per_j: float = 0.0,
 ) -> Solution:
     """Decide every device's stations, subchannels, power and server, as far as `network.control` allows.
 
@@ -42,7 +44,8 @@ def solve(
     """
     check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))
-    options, checking = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms, coupled), Stopwatch()
+    options = SearchOptions(budget_ms, max_steps, seed, handover_cost_s, period_ms, coupled, energy_cost_s_per_j)
+    checking, is_joint = Stopwatch(), scheme is Scheme.JOINT
     warnings = find_warnings(network, strict=strict)
     end_ms = options.end_ms(scheme, checking.elapsed_ms())
     load_for(network, scheme, coupled=options.coupled)
@@ -53,7 +56,8 @@ def solve(
         scheme=scheme,
         **decided._asdict(),
         handovers=len(handovers),
-        handover_cost_s=float(len(handovers) * options.handover_cost_s) if scheme is Scheme.JOINT else 0.0,
+        handover_cost_s=float(len(handovers) * options.handover_cost_s) if is_joint else 0.0,
+        energy_cost_s=energy_cost_s(network, options, decided.evaluation._outcome) if is_joint else 0.0,
         elapsed_ms=watch.elapsed_ms(),
         warnings=warnings,
         handover_list=handovers,

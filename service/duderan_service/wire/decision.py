@@ -12,6 +12,7 @@ VERSION = 1
 _LATE = "Whether its task misses its deadline. With `rate_hz`, whether `on_time` is under the task's."
 _ON_TIME = "The expected share of its tasks that meet the deadline. Null without `deadline_s` or `rate_hz`."
 _UNSTABLE = "Whether one of its queues cannot keep up. Its latency is then large, and grows with the overload."
+_ENERGY = "What the device spends on one task, in joules. Null only in an earlier release's decision."
 _BOTTLENECK = "Which of its queues is furthest from keeping up. Null unless it is `unstable`."
 
 
@@ -60,6 +61,7 @@ class Assignment(BaseModel):
     on_time: float | None = Field(None, description=_ON_TIME)
     unstable: bool = Field(False, description=_UNSTABLE)
     bottleneck: Resource | None = Field(None, description=_BOTTLENECK)
+    energy_j: float | None = Field(None, description=_ENERGY)
 
     @model_validator(mode="after")
     def _name_the_uplinks_server(self) -> Self:
@@ -78,6 +80,7 @@ class Local(BaseModel):
     on_time: float | None = Field(None, description=_ON_TIME)
     unstable: bool = Field(False, description=_UNSTABLE)
     bottleneck: Resource | None = Field(None, description=_BOTTLENECK)
+    energy_j: float | None = Field(None, description=_ENERGY)
 
 
 class Load(BaseModel):
@@ -119,7 +122,7 @@ class RatePercentiles(BaseModel):
 
 
 class Summary(BaseModel):
-    """Latencies cover served and local devices. The other figures cover served ones, and are null without any."""
+    """Latencies and energy cover served and local devices. The other figures cover served ones, and are null without any."""
 
     served: int = Field(description="Devices in `assignments`.")
     local: int = 0
@@ -128,6 +131,10 @@ class Summary(BaseModel):
     handover_cost_s: float = Field(description="What the search charged for them, in seconds. No latency includes it.")
     latency_s: Latency = Field(description="Summed.")
     objective_s: float | None = Field(None, description="The sum of weight times latency, in seconds.")
+    energy_j: float | None = Field(None, description="For one task of each served or local device, in joules.")
+    energy_cost_s: float = Field(
+        0.0, description="What the search charged for that, in seconds. No latency includes it, nor `objective_s`."
+    )
     missed_deadlines: int = Field(0, description="By served, local and unserved tasks.")
     ul_energy_efficiency_bpj: float | None = Field(description="Summed uplink rate over summed power, in bit/J.")
     jain_ul_latency: float | None = Field(description="Jain's fairness index.")
@@ -152,6 +159,7 @@ class Solver(BaseModel):
     )
     power_gap: float | None = Field(
         description="Certified bound on how far, relatively, the uplink latency is above that of optimal powers. "
+        "Under joint it is weighted, and includes the cost of its energy. "
         "Null unless powers are optimised on a channel that is known, with one subchannel for each uplink, "
         "and no deadline needs other powers."
     )

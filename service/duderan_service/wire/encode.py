@@ -35,6 +35,7 @@ def encode_decision(solution: Solution, names: Names, warnings: Sequence[InputWa
             warnings,
             _handovers(solution.handover_list, names),
             solution.handover_cost_s,
+            solution.energy_cost_s,
             solution.notices,
         )
     )
@@ -74,6 +75,7 @@ def _document(
     warnings: Sequence[InputWarning],
     handovers: Sequence[dict[str, Any]],
     handover_cost_s: float = 0.0,
+    energy_cost_s: float = 0.0,
     notices: Sequence[Notice] = (),
 ) -> dict[str, Any]:
     assignments, percentiles = _assignments(evaluation, names), evaluation.ul_rate_percentiles_bps
@@ -99,6 +101,8 @@ def _document(
             "latency_s": {part: float(values.sum()) for part, values in evaluation.latency_s._asdict().items()}
             | {"local": float(evaluation.latency_s.local.sum()), "total": evaluation.sum_latency_s},
             "objective_s": evaluation.objective_s,
+            "energy_j": evaluation.sum_energy_j,
+            "energy_cost_s": energy_cost_s,
             "missed_deadlines": evaluation.missed_deadlines,
             "ul_energy_efficiency_bpj": evaluation.ul_energy_efficiency_bpj,
             "jain_ul_latency": evaluation.jain_ul_latency,
@@ -148,6 +152,7 @@ def _local(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
             "on_time": on_time[device],
             "unstable": device in bottlenecks,
             "bottleneck": bottlenecks.get(device),
+            "energy_j": float(evaluation.energy_j[device]),
         }
         for device in devices
     ]
@@ -180,12 +185,13 @@ def _assignments(evaluation: Evaluation, names: Names) -> list[dict[str, Any]]:
             "on_time": on_time[device],
             "unstable": device in bottlenecks,
             "bottleneck": bottlenecks.get(device),
+            "energy_j": energy_j,
         }
-        for device, uplink, downlink, (ul, compute, backhaul, dl, server, cpu_hz, late) in zip(
+        for device, uplink, downlink, (ul, compute, backhaul, dl, server, cpu_hz, late, energy_j) in zip(
             range(len(names.devices)),
             uplinks,
             downlinks,
-            _rows(*evaluation.latency_s, evaluation.server, evaluation.cpu_hz, evaluation.late),
+            _rows(*evaluation.latency_s, evaluation.server, evaluation.cpu_hz, evaluation.late, evaluation.energy_j),
             strict=True,
         )
         if uplink and downlink

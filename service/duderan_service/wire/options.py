@@ -48,6 +48,9 @@ class DecisionOptions(EvaluationOptions):
         0.0, description="For joint: seconds charged for each change of station from `current`, per direction."
     )
     coupled: bool = Field(False, description="For joint: one station for both directions of each device.")
+    energy_cost_s_per_j: Annotated[float, within("energy_cost_s_per_j")] = Field(
+        0.0, description="For joint: seconds charged for each joule of `energy_j`, times the device's `energy_weight`."
+    )
 
     @property
     def search_s(self) -> float:

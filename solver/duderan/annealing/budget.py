@@ -26,12 +26,13 @@ class SearchOptions:
     handover_cost_s: float = 0.0
     period_ms: float | None = None
     coupled: bool = False
+    energy_cost_s_per_j: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name == "coupled":
                 check_flag(name, value)
-            elif value is not None or name in ("seed", "handover_cost_s"):
+            elif value is not None or name in ("seed", "handover_cost_s", "energy_cost_s_per_j"):
                 check_number(name, value, whole=name in ("max_steps", "seed"))
 
     def end_ms(self, scheme: Scheme, spent_ms: float) -> float:

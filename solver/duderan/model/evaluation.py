@@ -1,4 +1,4 @@
-"""What an allocation comes to: latencies, rates, fairness and energy efficiency."""
+"""What an allocation comes to: latencies, rates, fairness and energy."""
 
 import math
 from dataclasses import dataclass, field
@@ -147,6 +147,15 @@ class Evaluation:
     def objective_s(self) -> float:
         """The sum of weight times latency."""
         return self._outcome.objective_s
+
+    @property
+    def energy_j(self) -> Floats:
+        """What each device spends on one task: on sending it, or on running it itself. 0 if it is unserved."""
+        return read_only(self._outcome.energy_j)
+
+    @property
+    def sum_energy_j(self) -> float:
+        return float(self._outcome.energy_j.sum())
 
     @property
     def ul_rate_bps(self) -> Floats:

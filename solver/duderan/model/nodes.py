@@ -30,6 +30,7 @@ from duderan.model.ranges import (
     Range,
     exact,
 )
+from duderan.objective.energy import local_work_j
 
 _SUBCARRIER_HZ = 15e3
 _NO_LIMIT = 10**9
@@ -154,6 +155,17 @@ class Devices(Frozen):
     arrivals: Column[Words] = "poisson"  # type: ignore[assignment]
     forbidden_stations: Sequence[Sequence[int]] | None = None
     ids: Column[Ids | None] = None  # type: ignore[assignment]
+    circuit_power_w: Column[Floats] = optional(
+        Range(0, 1e3, "it is in watts: 100 mW is 0.1"), "Drawn beside its transmit power while it sends.", default=0.0
+    )
+    local_kappa: Column[Floats] = optional(
+        Range(0, 1e-18, "a cycle takes kappa * f^2 joules with f in hertz, so it is about 1e-27"),
+        "A cycle on its own CPU takes local_kappa * local_cpu_hz^2 joules.",
+        default=1e-27,
+    )
+    energy_weight: Column[Floats] = optional(
+        Range(0, 1e6), "A factor on energy_cost_s_per_j for this device; 0 for one on mains power.", default=1.0
+    )
 
     def __post_init__(self) -> None:
         _check_columns(self, "devices", _length("devices.input_bits", as_floats("devices.input_bits", self.input_bits)))
@@ -176,6 +188,11 @@ class Devices(Frozen):
     @property
     def _have_rates(self) -> bool:
         return len(self) > 0 and not math.isnan(self.rate_hz[0])
+
+    @property
+    def _local_j(self) -> Floats:
+        """For one task on its own CPU, or NaN if it has none."""
+        return local_work_j(self.local_kappa, self.local_cpu_hz, self.cpu_cycles)
 
     def _control(self, radio: Radio) -> Control:
         return radio.control or ("bands" if self._have_rates else "grants")

@@ -85,6 +85,7 @@ RANGES = {
     "max_steps": Range(0, 1e15),
     "seed": Range(0, 2**63 - 1),
     "handover_cost_s": Range(0, 1e12),
+    "energy_cost_s_per_j": Range(0, 1e9),
     "scenario.macros": _COUNT,
     "scenario.small_cells": _COUNT,
     "scenario.devices": _COUNT,

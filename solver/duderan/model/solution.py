@@ -71,6 +71,7 @@ class Solution:
     warnings: tuple[InputWarning, ...] = ()
     handover_list: tuple[Handover, ...] = ()
     notices: tuple[Notice, ...] = ()
+    energy_cost_s: float = 0.0
 
     @property
     def allocation(self) -> Allocation:
@@ -83,6 +84,10 @@ class Solution:
     @property
     def objective_s(self) -> float:
         return self.evaluation.objective_s
+
+    @property
+    def sum_energy_j(self) -> float:
+        return self.evaluation.sum_energy_j
 
 
 class Stopwatch:

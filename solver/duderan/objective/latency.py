@@ -9,6 +9,7 @@ from duderan.compiler.jit import allocating, inline, kernel
 from duderan.objective.backhaul import backhaul_s
 from duderan.objective.compute import compute_s
 from duderan.objective.deadlines import is_late
+from duderan.objective.energy import sending_j
 from duderan.objective.sharing import TASK, describe_task, share_exactly
 from duderan.radio.links import NOBODY, Problem
 from duderan.radio.slots import Grants
@@ -35,6 +36,7 @@ class Outcome(NamedTuple):
     latency_s: Floats  # 4 x K; uplink, compute, backhaul, downlink. Transfers are without `access_s`
     local_s: Floats
     cpu_hz: Floats
+    energy_j: Floats
     is_local: Bools
     is_late: Bools
     summed_ul_s: float
@@ -59,10 +61,22 @@ class Outcome(NamedTuple):
         return {"cpu_hz": np.where(self.cpu_hz > 0, self.cpu_hz, np.nan)} if self.shares_are_chosen else {}
 
 
+def weighted_parts_s(problem: Problem, outcome: Outcome) -> Floats:
+    """Its `latency_s` times the weights, with the cost of each uplink's energy added to that uplink's."""
+    parts_s = outcome.latency_s * problem.weight
+    parts_s[UL] += problem.energy_s_per_j * outcome.energy_j * ~outcome.is_local
+    return parts_s
+
+
+def local_costs_s(problem: Problem) -> Floats:
+    """The weighted latency and the cost of the energy of each task on its device's own CPU, or NaN without one."""
+    return problem.weight * problem.local_s + problem.energy_s_per_j * problem.local_j
+
+
 @kernel
 def add_up_latency(
     problem: Problem, ul: Grants, dl: Grants, ul_rates: Floats, dl_rates: Floats, given_cpu_hz: Floats
-) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats, Bools, Bools, float, float, float]:
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Bools, Bools, float, float, float]:
     """The fields of `Outcome`, from each grant's SINR and rate. `given_cpu_hz` may be empty."""
     devices = len(problem.cpu_cycles)
     station, sums = np.full((2, devices), NOBODY), np.zeros((3, 2, devices))
@@ -71,13 +85,14 @@ def add_up_latency(
     power_w, sinr, rate_bps = sums[0], sums[1], sums[2]
     latency_s, local_s, cpu_hz = np.zeros((4, devices)), np.zeros(devices), np.zeros(devices)
     is_local, late = np.zeros(devices, np.bool_), np.zeros(devices, np.bool_)
-    load = np.zeros(len(problem.cpu_hz))
+    load, energy_j = np.zeros(len(problem.cpu_hz)), np.zeros(devices)
     for device in range(devices):
         if station[0, device] != NOBODY:
             load[station[0, device]] += 1
             latency_s[UL, device] = problem.ul.bits[device] / rate_bps[0, device]
             latency_s[BACKHAUL, device] = backhaul_s(problem.relay_s[device], station[0, device], station[1, device])
             latency_s[DL, device] = problem.dl.bits[device] / rate_bps[1, device]
+            energy_j[device] = sending_j(power_w[0, device], problem.circuit_w[device], latency_s[UL, device])
     if problem.shares_optimally:
         _share_servers(problem, station[0], latency_s, given_cpu_hz, cpu_hz)
     summed_ul_s = beyond_ul_s = objective_s = 0.0
@@ -86,6 +101,7 @@ def add_up_latency(
         if server == NOBODY:
             is_local[device] = problem.local_s[device] >= 0
             local_s[device] = problem.local_s[device] if is_local[device] else 0.0
+            energy_j[device] = problem.local_j[device] if is_local[device] else 0.0
         elif problem.shares_optimally:
             latency_s[COMPUTE, device] = cycles / cpu_hz[device]
         else:
@@ -99,7 +115,7 @@ def add_up_latency(
         beyond_ul_s += own_compute_s + latency_s[BACKHAUL, device] + latency_s[DL, device] + own_s
         objective_s += problem.weight[device] * total_s
     sums_s = summed_ul_s, beyond_ul_s, objective_s
-    return (station, power_w, sinr, rate_bps, latency_s, local_s, cpu_hz, is_local, late) + sums_s  # noqa: RUF005
+    return (station, power_w, sinr, rate_bps, latency_s, local_s, cpu_hz, energy_j, is_local, late) + sums_s  # noqa: RUF005
 
 
 @inline

@@ -23,7 +23,7 @@ def optimise_powers(
 ) -> Marks:
     """Set optimal powers in each component that is near an `unsettled` slot. Return the slots that this touches.
 
-    A component's certified bound on its summed uplink latency is spread over its devices in `lower_bound_s`.
+    A component's certified bound on its summed uplink cost is spread over its devices in `lower_bound_s`.
     `only_trim` finishes another method's powers as Newton's are: scaled up to the box, and trimmed to any cap.
     """
     links, touched, marked = problem.ul, np.zeros(len(unsettled), np.int64), marked_anywhere(unsettled)
@@ -73,11 +73,12 @@ def _solve(
 
 @inline
 def _start(group: Component, size: int, at: Iterate, slots: Slots) -> None:
-    """Raising all powers by one factor raises every SINR, so begin as high as the box allows."""
+    """Raising all powers by one factor raises every SINR, so begin as high as the box allows, if energy is free."""
     headroom = math.inf
     for member in range(size):
         at.log_power[member] = math.log(slots.power_w[group.device[member]])
         headroom = min(headroom, group.high[member] - at.log_power[member])
+        headroom = min(headroom, 0.0) if group.surcharge_per_w[member] > 0 else headroom
     for member in range(size):
         raised = max(at.log_power[member] + headroom, group.low[member])
         at.log_power[member] = raised if raised < group.high[member] - 1e-9 else group.high[member]

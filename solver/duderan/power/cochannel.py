@@ -7,7 +7,16 @@ import numpy as np
 
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, inner
-from duderan.radio.links import NOBODY, Links, Problem, has_unreported, is_sparse, link_between, tabled_gain
+from duderan.radio.links import (
+    NOBODY,
+    Links,
+    Problem,
+    has_unreported,
+    is_sparse,
+    link_between,
+    surcharge_of,
+    tabled_gain,
+)
 from duderan.radio.slots import Slots, list_holders
 
 
@@ -30,6 +39,7 @@ class Component(NamedTuple):
 
     device: Ints
     bits: Floats
+    surcharge_per_w: Floats
     own_gain: Floats  # over the noise and the SNR gap
     low: Floats  # bounds on the logarithm of power
     high: Floats
@@ -52,6 +62,7 @@ def new_cochannel(links: Links, size: int) -> tuple[Cochannel, Component]:
     )
     return cochannel, Component(
         np.empty(size, np.int64),
+        np.empty(size),
         np.empty(size),
         np.empty(size),
         np.empty(size),
@@ -131,6 +142,7 @@ def take_component(
             if victim != NOBODY:
                 size = _reach(cochannel, cochannel.member_of[victim], group, size)
         group.bits[rank], group.first[rank + 1] = links.bits[device], copied
+        group.surcharge_per_w[rank] = surcharge_of(links, device)
         group.own_gain[rank] = links.gain[own_link, subchannel] / (links.air.noise_w * links.air.snr_gap)
         group.low[rank], group.high[rank] = math.log(problem.min_power_w[device]), math.log(problem.max_power_w[device])
         rank += 1

@@ -2,7 +2,7 @@
 
 With S the interferers' shares of each floor, C the curvatures and G the slopes, the Hessian is
 (I - S)' C (I - S) + diag(S' G) - S' G S, so a product with it costs two with S. Those follow the links, or for a dense
-S and a coarse tolerance run in lanes of single precision.
+S and a coarse tolerance run in lanes of single precision. Energy adds D - X (I - S) - (I - S)' X, where D and X are diagonal.
 """
 
 from duderan.arrays import Floats
@@ -75,10 +75,12 @@ def _prepare(size: int, at: Iterate, damping: float, rounding: float) -> None:
     """The Hessian's diagonal terms, and a preconditioner that is 0 for members that a bound holds."""
     ridge, preconditioner = at.vectors[_RIDGE], at.vectors[_PRECONDITIONER]
     for member in range(size):
-        harm = at.gradient[member] + at.slope[member]  # its entry of S' G
+        harm = at.gradient[member] + at.slope[member] - at.drain[member]  # its entry of S' G
         ridge[member] = harm + damping * abs(at.gradient[member]) + rounding * (harm + at.curvature[member])
+        ridge[member] += at.drain_curvature[member]
+        diagonal = at.curvature[member] + ridge[member] - 2 * at.drain_slope[member]
         is_free = at.row_of[member] < size
-        preconditioner[member] = is_free / (at.curvature[member] + ridge[member] + 1e-300)
+        preconditioner[member] = is_free / (diagonal + 1e-300)
 
 
 @inline
@@ -91,8 +93,10 @@ def _multiply(group: Component, size: int, at: Iterate, in_lanes: bool) -> float
     else:
         _times_shares(group, size, at, direction, floor_rise)
     for member in range(size):
-        product[member] = at.curvature[member] * (direction[member] - floor_rise[member])
+        sinr_rise = direction[member] - floor_rise[member]
+        product[member] = at.curvature[member] * sinr_rise - at.drain_slope[member] * direction[member]
         pull[member] = product[member] + at.slope[member] * floor_rise[member]
+        product[member] -= at.drain_slope[member] * sinr_rise
     if in_lanes:
         _combine_rows(at.shares, size, pull, harm)
     else:

@@ -18,6 +18,10 @@ class Iterate(NamedTuple):
     excess: Floats
     slope: Floats  # minus the derivative of a member's term by its log SINR
     curvature: Floats  # the second derivative
+    # A member's energy adds to those two, and also depends on its own log power at a fixed SINR:
+    drain: Floats  # its derivative by that
+    drain_slope: Floats  # minus the mixed derivative
+    drain_curvature: Floats  # the second derivative
     gradient: Floats
     origin: Floats  # where the line search starts
     step: Floats  # over the free members
@@ -42,6 +46,9 @@ def new_iterate(size: int) -> Iterate:
         excess=np.empty(size),
         slope=np.empty(size),
         curvature=np.empty(size),
+        drain=np.empty(size),
+        drain_slope=np.empty(size),
+        drain_curvature=np.empty(size),
         gradient=np.empty(size),
         origin=np.empty(size),
         step=np.empty(size),

@@ -7,6 +7,8 @@ A cap on spectral efficiency turns each term into bits * (1 / cap + max(0, exces
 excess = 1 / log(1 + SINR) - 1 / cap. The exponential method of multipliers rounds that kink ever more
 tightly. The rounded slope is a weight between 0 and 1, and weight * excess <= max(0, excess) extends the
 certificate. Without a cap every weight is 1. A cap that is rounded already needs no multipliers.
+
+A price on energy multiplies each term by 1 + surcharge * e^q. The logarithm of a term is convex, so the product is too.
 """
 
 import math
@@ -17,7 +19,7 @@ from duderan.power.cochannel import Component, bandwidth, floor_at
 from duderan.power.conjugate import step_by_conjugate_gradients
 from duderan.power.iterate import Iterate
 from duderan.power.linear import clear_band, solve_in_place
-from duderan.radio.rate import Air, inverse_nats_slopes, rounded_cap, shannon_nats
+from duderan.radio.rate import Air, has_hard_cap, inverse_nats_slopes, rounded_cap, shannon_nats
 
 _MAX_STEPS = 200
 _MAX_ROUNDS = 30
@@ -56,8 +58,12 @@ def minimise(group: Component, size: int, at: Iterate, air: Air, deadline: Deadl
         objective = kink_gap = 0.0
         for member in range(size):
             above_cap = max(at.excess[member], 0.0)
-            objective += group.bits[member] * (1 / max_nats + above_cap)
-            kink_gap += group.bits[member] * (above_cap - at.weight[member] * at.excess[member])
+            energy = group.bits[member] * group.surcharge_per_w[member] * at.power_w[member]
+            objective += (group.bits[member] + energy) * (1 / max_nats + above_cap)
+            kink_gap += (group.bits[member] + energy) * (above_cap - at.weight[member] * at.excess[member])
+            # The tangent must be that of the weighted excess, whose drain differs a little from the rounded one's.
+            drain = energy * (1 / max_nats + at.weight[member] * at.excess[member])
+            kink_gap += abs(drain - at.drain[member]) * (group.high[member] - group.low[member])
             at.logit[member] = min(max(at.logit[member] + stiffness * at.excess[member], -_MAX_LOGIT), _MAX_LOGIT)
         gap = tangent_gap + kink_gap
         if gap <= air.tolerance * objective or max_nats == math.inf or _is_late(size, deadline):
@@ -115,7 +121,25 @@ def _evaluate(group: Component, size: int, at: Iterate, air: Air, stiffness: flo
         value += bits * (least_inverse_nats + rounded)
         slope, curvature = inverse_nats_slopes(signal / (signal + floor), inverse_nats, weight, bend)
         at.slope[member], at.curvature[member] = bits * slope, bits * curvature
+        at.drain[member] = at.drain_slope[member] = at.drain_curvature[member] = 0.0
+        if group.surcharge_per_w[member] > 0:
+            if has_hard_cap(air):
+                # A constant in the rounding would pull at the power here, so the rounding must pass through the kink.
+                rounded -= _round_kink(0.0, at.logit[member], stiffness)[0]
+            value += _add_energy(group, at, member, bits * (least_inverse_nats + rounded))
     return value
+
+
+@inline
+def _add_energy(group: Component, at: Iterate, member: int, term: float) -> float:
+    """Add a member's energy to the derivatives of its term, and return it."""
+    surcharge = group.surcharge_per_w[member] * at.power_w[member]
+    at.drain[member], at.drain_slope[member] = surcharge * term, surcharge * at.slope[member]
+    at.slope[member] *= 1 + surcharge
+    at.curvature[member] *= 1 + surcharge
+    # A rounded kink may spoil the convexity, and this much curvature restores it.
+    at.drain_curvature[member] = max(at.drain[member], at.drain_slope[member] ** 2 / (at.curvature[member] + 1e-300))
+    return surcharge * term
 
 
 @inline
@@ -134,7 +158,7 @@ def _round_kink(excess: float, logit: float, stiffness: float) -> tuple[float, f
 def _differentiate(group: Component, size: int, at: Iterate) -> float:
     """Fill the gradient, and return the most that the tangent plane falls within the box."""
     for member in range(size):
-        at.gradient[member] = -at.slope[member]
+        at.gradient[member] = at.drain[member] - at.slope[member]
     for member in range(size):
         harm_per_w = at.slope[member] / at.floor[member]
         for entry in range(group.first[member], group.first[member + 1]):
@@ -185,17 +209,19 @@ def _iterations_per_elimination(size: int, entries: int, band: int) -> int:
 def _add_hessian(group: Component, at: Iterate, member: int) -> None:
     """One member's term: with s the interferers' shares of its floor, C (e - s)(e - s)' + G (diag(s) - s s').
 
-    C is its curvature, G its slope and e picks its own power. Entries of held members land in a spare row and column,
-    which saves a test.
+    C is its curvature, G its slope and e picks its own power. Its energy adds D e e' - X (e (e - s)' + (e - s) e'),
+    with D its `drain_curvature` and X its `drain_slope`. Entries of held members land in a spare row and column, which
+    saves a test.
     """
     slope, curvature, own = at.slope[member], at.curvature[member], at.row_of[member]
     per_floor, entries = 1 / at.floor[member], range(group.first[member], group.first[member + 1])
-    at.matrix[own, own] += curvature
+    mixed = curvature - at.drain_slope[member]
+    at.matrix[own, own] += mixed + (at.drain_curvature[member] - at.drain_slope[member])
     for entry in entries:
         other = group.interferer[entry]
         row, share = at.row_of[other], group.cross_gain[entry] * at.power_w[other] * per_floor
-        at.matrix[own, row] -= curvature * share
-        at.matrix[row, own] -= curvature * share
+        at.matrix[own, row] -= mixed * share
+        at.matrix[row, own] -= mixed * share
         at.matrix[row, row] += slope * share
         scale = (curvature - slope) * share * per_floor
         for second in entries:

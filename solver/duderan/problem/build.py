@@ -11,6 +11,7 @@ from duderan.model.channel import link_table
 from duderan.model.network import Network
 from duderan.model.parameters import Radio
 from duderan.objective.backhaul import relay_times_s
+from duderan.objective.energy import sending_weights
 from duderan.radio.links import NOBODY, Links, Problem, Uncertainty
 from duderan.radio.rate import Air
 from duderan.radio.slots import Grants, Slots, empty_slots, move_together
@@ -20,7 +21,7 @@ from duderan.radio.usable import least_signal_w
 _TOLERANCE = 1e-9
 # Up to here, a K x M table of link numbers is smaller than the gains.
 _MOST_PAIRS_PER_LINK = 32
-_NO_UNREPORTED_GAIN, _NO_DIFFUSE_GAIN = np.zeros((0, 0), np.float32), np.zeros((2, 0))
+_NO_UNREPORTED_GAIN, _NO_DIFFUSE_GAIN, _NO_SURCHARGE = np.zeros((0, 0), np.float32), np.zeros((2, 0)), np.zeros(0)
 
 
 def build_problem(network: Network) -> Problem:
@@ -48,8 +49,8 @@ def _as_given(network: Network) -> Problem:
     ul = channel.ul_gain, _NO_UNREPORTED_GAIN, full_power_w, fpc_power_w, ul_allowed, devices.input_bits, True, ul_air
     dl = channel._dl_rows, _NO_UNREPORTED_GAIN, dl_power_w, dl_power_w, dl_allowed, devices.output_bits, False, dl_air
     return Problem(
-        ul=Links._make(topology + ul),
-        dl=Links._make(topology + dl),
+        ul=Links._make((*topology, *ul, _NO_SURCHARGE)),
+        dl=Links._make((*topology, *dl, _NO_SURCHARGE)),
         min_power_w=min_power_w,
         max_power_w=max_power_w,
         cpu_cycles=devices.cpu_cycles,
@@ -59,6 +60,9 @@ def _as_given(network: Network) -> Problem:
         weight=devices.weight,
         deadline_s=devices.deadline_s,
         local_s=devices.cpu_cycles / devices.local_cpu_hz,
+        local_j=devices._local_j,
+        circuit_w=devices.circuit_power_w,
+        energy_s_per_j=np.zeros(len(devices)),
         shares_optimally=network.cpu_sharing == "optimal",
         adapts_to_worst=radio.link_adaptation == "worst_subchannel",
         uncertainty=Uncertainty(False, ul_air, dl_air, _NO_DIFFUSE_GAIN, False, 0.0, 0.0, 0.0),
@@ -98,8 +102,14 @@ def allowed_links(network: Network) -> tuple[Bools, Bools]:
 
 
 def weighted(problem: Problem) -> Problem:
-    """With each task's radio and backhaul latencies multiplied by its weight. Compute is not linear in that."""
+    """With each task's radio and backhaul latencies multiplied by its weight, and its uplink's energy at its price.
+
+    Compute is not linear in the weight.
+    """
     ul, dl = (links._replace(bits=links.bits * problem.weight) for links in (problem.ul, problem.dl))
+    if np.count_nonzero(problem.energy_s_per_j):
+        base, surcharge_per_w = sending_weights(problem.weight, problem.energy_s_per_j, problem.circuit_w)
+        ul = ul._replace(bits=problem.ul.bits * base, surcharge_per_w=surcharge_per_w)
     return problem._replace(ul=ul, dl=dl, relay_s=problem.relay_s * problem.weight)
 
 

@@ -28,6 +28,7 @@ class Links(NamedTuple):
     bits: Floats  # K
     is_uplink: bool
     air: Air
+    surcharge_per_w: Floats  # K; see `objective.energy`. Empty unless `weighted` has put a price on an uplink's energy
 
 
 class Uncertainty(NamedTuple):
@@ -55,6 +56,9 @@ class Problem(NamedTuple):
     weight: Floats  # K
     deadline_s: Floats  # K; NaN if there is none
     local_s: Floats  # K; on the device's own CPU, or NaN if it has none
+    local_j: Floats  # K; likewise
+    circuit_w: Floats  # K
+    energy_s_per_j: Floats  # K; the price of each device's energy
     shares_optimally: bool
     adapts_to_worst: bool  # all of a link's subchannels have the rate of its worst
     uncertainty: Uncertainty
@@ -63,6 +67,16 @@ class Problem(NamedTuple):
 @formula
 def has_unreported(links: Links) -> bool:
     return len(links.unreported_gain) > 0
+
+
+@formula
+def has_energy_price(links: Links) -> bool:
+    return len(links.surcharge_per_w) > 0
+
+
+@inline
+def surcharge_of(links: Links, device: int) -> float:
+    return float(links.surcharge_per_w[device]) if has_energy_price(links) else 0.0
 
 
 @formula

@@ -36,6 +36,8 @@ TASK = np.dtype(
         ("deadline_s", np.float64),  # NaN if there is none
         ("late_share", np.float64),  # the most that it tolerates
         ("local_s", np.float64),  # NaN if it has no CPU
+        ("local_j", np.float64),  # likewise
+        ("circuit_power_w", np.float64),
         ("min_power_dbm", np.float64),
         ("max_power_dbm", np.float64),
         ("most_subchannels", np.int64),
@@ -156,11 +158,11 @@ def _tasks(network: Network) -> Records:
         devices.output_bits,
         devices.cpu_cycles,
     )
-    for name in ("rate_hz", "weight", "deadline_s", "min_power_dbm", "max_power_dbm"):
+    for name in ("rate_hz", "weight", "deadline_s", "circuit_power_w", "min_power_dbm", "max_power_dbm"):
         tasks[name] = getattr(devices, name)
     tasks["late_share"] = np.maximum(1 - devices.on_time, _LEAST_LATE_SHARE)
     tasks["local_s"], tasks["is_periodic"] = devices.cpu_cycles / devices.local_cpu_hz, devices.arrivals == "periodic"
-    tasks["most_subchannels"] = devices.most_subchannels(network.radio)
+    tasks["local_j"], tasks["most_subchannels"] = devices._local_j, devices.most_subchannels(network.radio)
     return tasks
 
 

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from duderan.compiler.clock import NEVER, Deadline
 from duderan.model.network import Network
-from duderan.objective.latency import UL, Outcome
+from duderan.objective.latency import UL, Outcome, weighted_parts_s
 from duderan.paper.allocator import PowerAllocator, relative_gap
 from duderan.problem.build import slots_of, weighted
 from duderan.problem.plan import Plan
@@ -18,12 +19,15 @@ class Candidate(NamedTuple):
     power_gap: float | None = None
 
 
-def with_optimal_powers(problem: Problem, plan: Plan | Schedule, uplinks: Slots) -> Candidate:
-    """For the weighted uplink latency. It sets them in `uplinks`, whose arrays are the plan's."""
-    powers = PowerAllocator(weighted(problem), uplinks)
+def with_optimal_powers(
+    problem: Problem, plan: Plan | Schedule, uplinks: Slots, deadline: Deadline = NEVER
+) -> Candidate:
+    """For the weighted uplink latency plus the cost of energy. It sets them in `uplinks`, whose arrays are the plan's."""
+    powers = PowerAllocator(weighted(problem), uplinks, deadline=deadline)
     powers.optimise()
     outcome = plan.outcome(problem)
-    return Candidate(plan, outcome, relative_gap(powers.lower_bound_s, float(outcome.latency_s[UL] @ problem.weight)))
+    cost_s = float(weighted_parts_s(problem, outcome)[UL].sum())
+    return Candidate(plan, outcome, relative_gap(powers.lower_bound_s, cost_s))
 
 
 def with_proven_powers(network: Network, problem: Problem, schedule: Schedule) -> list[Candidate]:

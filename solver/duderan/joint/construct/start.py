@@ -5,7 +5,7 @@ import numpy as np
 from duderan.admission import policy
 from duderan.admission.feasibility import find_covered
 from duderan.annealing.budget import SearchOptions
-from duderan.annealing.ranking import rank
+from duderan.annealing.ranking import energy_prices_s_per_j, rank
 from duderan.arrays import Ints
 from duderan.audit.given import Given
 from duderan.compiler.clock import Deadline
@@ -35,8 +35,8 @@ class Opening:
 
     def __init__(self, network: Network, options: SearchOptions, watch: Stopwatch, deadline: Deadline) -> None:
         self.network, self._options = network, options
-        problem, self._is_coupled = build_problem(network), np.zeros(len(network.devices), np.bool_)
-        self._unrestricted = problem
+        problem = build_problem(network)._replace(energy_s_per_j=energy_prices_s_per_j(network, options))
+        self._unrestricted, self._is_coupled = problem, np.zeros(len(network.devices), np.bool_)
         if options.coupled:
             problem, self._is_coupled = coupled_problem(network, problem)
         reserved = with_locks_reserved(network, problem, find_covered(problem)) if holds_several(network) else problem
@@ -60,7 +60,7 @@ class Opening:
         return bool((self.association.admitted != self.association.covered).any())
 
     def rank(self, candidate: Candidate) -> tuple[int, int, float]:
-        return rank(self.network, self._options.handover_cost_s, candidate.outcome)
+        return rank(self.network, self._options, candidate.outcome)
 
     def rules(self) -> Rules:
         is_locked = np.array([slots.locked for slots in self.paper.plan])
@@ -107,7 +107,12 @@ class Opening:
             return association, paper, self._widened(paper.plan, only_locks=True)
         outcome = paper.plan.outcome(self.problem) if self._options.coupled else paper.outcome
         is_proven = not self._options.coupled and not np.count_nonzero(self.problem.weight != 1)
-        return association, paper, Candidate(paper.plan, outcome, paper.power_gap if is_proven else None)
+        if not np.count_nonzero(self.problem.energy_s_per_j):
+            return association, paper, Candidate(paper.plan, outcome, paper.power_gap if is_proven else None)
+        # The paper's powers ignore energy, and cost so much of it that they would mislead a search about its slots.
+        thrifty = paper.plan.copy()
+        candidates = with_optimal_powers(self.problem, thrifty, thrifty.ul, deadline), Candidate(paper.plan, outcome)
+        return association, paper, min(candidates, key=self.rank)
 
     def _widened(self, plan: Plan, *, only_locks: bool) -> Candidate:
         schedule = widened(self.network, self.problem, plan, only_locks=only_locks)

@@ -11,7 +11,18 @@ from duderan.joint.general.harm import note_price
 from duderan.joint.general.journal import edit_bearer, write
 from duderan.joint.general.offers import COST, GAIN, OWN_HARM, POWER, RANK, WANTED, make_offers, offer_row
 from duderan.joint.general.spectrum import allowed_power, hold, release, set_power, update_rates
-from duderan.joint.general.state import DOWNLINK, HARM, HOLDER, NATS, State, any_of, holder_at, read, row_of
+from duderan.joint.general.state import (
+    DOWNLINK,
+    HARM,
+    HOLDER,
+    NATS,
+    State,
+    any_of,
+    holder_at,
+    priced_work,
+    read,
+    row_of,
+)
 from duderan.radio.links import NOBODY
 
 
@@ -102,7 +113,8 @@ def _basket_cost(state: State, bid: Bid, basket: _Basket) -> float:
     if not bid.bearer & DOWNLINK and transfer["most_subchannels"] > 1 and not transfer["least_power"] <= power <= 1:
         factor = min(max(power, transfer["least_power"]), 1.0) / power
         nats, harm = count * fast_log1p(math.expm1(nats / count) * factor), harm * math.sqrt(factor)
-    return float(bid.eagerness * transfer["price"] * transfer["work"] / (state.unit_s * nats) + harm)
+        power *= factor
+    return float(bid.eagerness * priced_work(transfer, power) / (state.unit_s * nats) + harm)
 
 
 @inline
@@ -127,14 +139,17 @@ def _best_offer(state: State) -> int:
 
 @inline
 def _rival_loss(state: State, rival: int, subchannel: int) -> float:
-    """Infinite if the holder may not lose this subchannel: it is locked, or its last, or inside its contiguous run."""
+    """Infinite if the holder may not lose this subchannel: it is locked, or its last, or inside its contiguous run.
+
+    Its power falls with its rate, so only its circuit takes more energy.
+    """
     transfer, cell = state.transfers[rival], state.bearers[rival]["cell"]
     left_nats = transfer["left_nats"] - state.slots[row_of(state, cell, subchannel // WIDTH) + NATS, subchannel % WIDTH]
     if transfer["is_locked"] or transfer["left"] == 1 or left_nats <= 0:
         return math.inf
     if transfer["is_contiguous"] and _keeps(state, rival, subchannel - 1) and _keeps(state, rival, subchannel + 1):
         return math.inf
-    return float(transfer["price"] * transfer["work"] / state.unit_s * (1 / left_nats - 1 / transfer["left_nats"]))
+    return float(priced_work(transfer, 0.0) / state.unit_s * (1 / left_nats - 1 / transfer["left_nats"]))
 
 
 @inline
@@ -151,7 +166,7 @@ def _raise_rivals_offers(state: State, rival: int, subchannel: int) -> None:
     before = transfer["left_nats"]
     transfer["left"] -= 1
     transfer["left_nats"] -= state.slots[row_of(state, cell, subchannel // WIDTH) + NATS, subchannel % WIDTH]
-    rise = transfer["price"] * transfer["work"] / state.unit_s * (1 / transfer["left_nats"] ** 2 - 1 / before**2)
+    rise = priced_work(transfer, 0.0) / state.unit_s * (1 / transfer["left_nats"] ** 2 - 1 / before**2)
     for window in range(state.windows):
         row, ranks = row_of(state, cell, window), offer_row(state, window) + RANK
         dearer = where(read(state, row + HOLDER) == rival, min(rise, 1e30) * read(state, row + NATS), 0.0)

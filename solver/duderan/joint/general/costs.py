@@ -6,7 +6,7 @@ from duderan.compiler.jit import inline, shared
 from duderan.joint.general import tuning
 from duderan.joint.general.journal import BEARERS, CELLS, cell_count, edit_cell
 from duderan.joint.general.spectrum import update_rates
-from duderan.joint.general.state import DOWNLINK, Record, State
+from duderan.joint.general.state import DOWNLINK, Record, State, energy_price
 from duderan.objective.backhaul import backhaul_s
 from duderan.objective.deadlines import Penalty, is_late, lateness_cost_s
 from duderan.objective.handovers import is_handover
@@ -50,15 +50,17 @@ def is_late_locally(device: Record) -> bool:
 
 @inline
 def _bearer_cost_s(state: State, bearer: int) -> float:
-    """An uplink's includes the backhaul, or the work on the device's own CPU."""
+    """An uplink's includes its energy and the backhaul, or the work on the device's own CPU."""
     device, cell = state.devices[bearer >> 1], state.bearers[bearer]["cell"]
     if cell == NOBODY:
         if bearer & DOWNLINK or not device["local_s"] >= 0:
             return 0.0
-        return float(device["weight"] * device["local_s"] + state.status[0]["miss_s"] * is_late_locally(device))
-    latency_s = transfer_s(state, bearer) + (0.0 if bearer & DOWNLINK else _relay_s(state, bearer))
+        return float(device["local_cost_s"] + state.status[0]["miss_s"] * is_late_locally(device))
+    held, sending_s = state.bearers[bearer], transfer_s(state, bearer)
+    latency_s = sending_s + (0.0 if bearer & DOWNLINK else _relay_s(state, bearer))
+    energy_s = energy_price(state.transfers[bearer], held["power"] * held["count"]) * sending_s
     handovers = is_handover(state.transfers[bearer]["held_station"], cell >> 1)
-    return float(device["weight"] * latency_s + state.handover_cost_s * handovers)
+    return float(device["weight"] * latency_s + state.handover_cost_s * handovers + energy_s)
 
 
 @inline

@@ -15,6 +15,7 @@ from duderan.joint.general.state import (
     State,
     air_of,
     any_of,
+    priced_work,
     read,
     row_of,
     snr_of,
@@ -102,7 +103,7 @@ def note_price(state: State, bearer: int) -> None:
         row = row_of(state, held["cell"], window)
         is_its = read(state, row + HOLDER) == bearer
         if any_of(is_its):
-            work = transfer["price"] * transfer["work"] / state.unit_s
+            work = priced_work(transfer, held["power"] * held["count"]) / state.unit_s
             rest = greater(held["nats"] - read(state, row + NATS), 0.0) if held["count"] > 1 else fill(0.0)
             write(state, row + WORK, where(is_its, work, read(state, row + WORK)))
             write(state, row + REST, where(is_its, rest, read(state, row + REST)))

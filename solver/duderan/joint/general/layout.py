@@ -77,8 +77,9 @@ def _search(
         plan, done = found or plan, done + rounds
         if passes == 1:
             return plan, done
-        latency_s = plan.outcome(urgent).offloading_s
-        if (rank := (int((latency_s > deadline_s).sum()), float(latency_s @ problem.weight))) < best_rank:
+        outcome = plan.outcome(urgent)
+        latency_s, energy_s = outcome.offloading_s, outcome.energy_j @ problem.energy_s_per_j
+        if (rank := (int((latency_s > deadline_s).sum()), float(latency_s @ problem.weight + energy_s))) < best_rank:
             best, best_rank = plan, rank
     return best, done
 

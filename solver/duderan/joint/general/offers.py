@@ -15,12 +15,15 @@ from duderan.joint.general.state import (
     REST,
     SIGNAL,
     WORK,
+    Record,
     State,
     air_of,
+    priced_work,
     read,
     row_of,
     snr_of,
 )
+from duderan.objective.energy import thrifty_power
 from duderan.radio.links import NOBODY
 from duderan.radio.rate import lanes_fine_nats
 from duderan.radio.usable import lanes_usable
@@ -50,15 +53,15 @@ def make_offers(state: State, bearer: int, window: int, rest_nats: float) -> Non
     else:
         floor, sign = read(state, row + FLOOR), where(is_its, -1.0, 1.0)
         if transfer["most_subchannels"] == 1:
-            alone = _lone_power(state, victims, window, floor * air.snr_gap / snr)
+            alone = _lone_power(state, transfer, victims, window, floor * air.snr_gap / snr)
             power = where(is_its, power, greater(alone, transfer["least_power"]))
         harm = sign * added_cost(state, victims, cell, window, sign * power)
         cost = harm - where(is_its, 0.0, read(state, row + HARM))
     gain = lanes_fine_nats(air, snr * power / (floor * air.snr_gap))
     nats, rest = read(state, row + NATS), read(state, row + REST)
     loss = where(holder > NOBODY, read(state, row + WORK) * nats / (rest * (rest + nats)), 0.0)
-    work = transfer["price"] * transfer["work"] / state.unit_s
-    rank = cost + where(is_its, 0.0, loss) + work / (rest_nats + gain)
+    energy = transfer["power_price"] * transfer["work"] * max(held["count"], 1) * power
+    rank = cost + where(is_its, 0.0, loss) + (priced_work(transfer, 0.0) + energy) / (state.unit_s * (rest_nats + gain))
     is_offered = lanes_usable(air, snr) & (lane_numbers() < state.subchannels - window * WIDTH) & (rank < math.inf)
     store(state.scratch, offer + GAIN, 0, gain)
     store(state.scratch, offer + OWN_HARM, 0, harm)
@@ -69,11 +72,15 @@ def make_offers(state: State, bearer: int, window: int, rest_nats: float) -> Non
 
 
 @inline
-def _lone_power(state: State, victims: int, window: int, inverse_sinr: Lanes) -> Lanes:
+def _lone_power(state: State, transfer: Record, victims: int, window: int, inverse_sinr: Lanes) -> Lanes:
     """The best power for each subchannel alone, from the inverse SINR at full power."""
     harm = fill(1e-20)
     for place in range(victims):
         row = row_of(state, state.victims[LISTED, place], window)
         exposure = where(read(state, row + HOLDER) > NOBODY, load(state.scratch, place, 0), 0.0)
         harm += exposure / (read(state, row + SIGNAL) + 1e-20)
-    return lesser(sqrt(inverse_sinr / harm), 1.0)
+    power = sqrt(inverse_sinr / harm)
+    if transfer["power_price"] > 0:
+        surcharge = transfer["power_price"] / (transfer["price"] + transfer["circuit_price"])
+        power = thrifty_power(state.ul_air, power, 1 / inverse_sinr, surcharge)
+    return lesser(power, 1.0)

@@ -12,6 +12,7 @@ from duderan.joint.general.layout import lay_out
 from duderan.joint.general.offloading import choose_local
 from duderan.joint.general.rounds import Cooling
 from duderan.model.solution import Stopwatch
+from duderan.objective.latency import weighted_parts_s
 from duderan.problem.plan import Plan
 from duderan.problem.schedule import Schedule
 from duderan.radio.links import NOBODY
@@ -35,7 +36,7 @@ class _Phases:
         self._opening, self._options, self._allowance, self._watch = opening, options, allowance, watch
         self._rules, self._problem, self.rounds = opening.rules(), opening.problem, 0
         self._found: list[Candidate] = []
-        weighted_s = start.outcome.latency_s.sum(axis=0) * self._problem.weight
+        weighted_s = weighted_parts_s(self._problem, start.outcome).sum(axis=0)
         offloaded_s, devices = weighted_s[start.outcome.station[0] != NOBODY], len(weighted_s)
         self._typical_s = (float(np.sqrt(offloaded_s).sum()) / max(len(offloaded_s), 1)) ** 2
         self._is_tiny = allowance.size(watch) >= devices**tuning.TINY_POWER
@@ -65,8 +66,7 @@ class _Phases:
 
     def _choose_offloaders(self, start: Candidate, share: float) -> tuple[Candidate, Bools]:
         """A layout is for those who offload. Return where it should start, and who should go local from there."""
-        problem, latency_s = self._problem, start.outcome.offloading_s
-        goes_local = choose_local(problem, latency_s, ~self._rules.is_pinned)
+        goes_local = choose_local(self._problem, start.outcome, ~self._rules.is_pinned)
         if self._rules.is_wide or not goes_local.any():
             return start, goes_local
         guessed = start.plan.schedule().without(goes_local)

@@ -14,7 +14,7 @@ from duderan.joint.general.journal import BEARERS, cell_count, keep_draft, undo_
 from duderan.joint.general.moves import rebid, relocate, retune
 from duderan.joint.general.moves.turn import DRAWS_PER_TURN, Turn
 from duderan.joint.general.recount import recount
-from duderan.joint.general.state import DOWNLINK, FIELDS, HOLDER, UPLINK, State, read
+from duderan.joint.general.state import DOWNLINK, FIELDS, HOLDER, UPLINK, State, energy_price, read
 from duderan.radio.links import NOBODY
 
 REBID, RETUNE, RELOCATE = range(3)
@@ -119,11 +119,14 @@ def _measure(state: State, typical_s: Floats) -> tuple[float, float]:
         device = state.devices[bearer >> 1]
         if state.bearers[bearer]["cell"] != NOBODY:
             objective_s += state.bearers[bearer]["cost_s"] + state.bearers[bearer + DOWNLINK]["cost_s"]
-            ul_roots += math.sqrt(device["weight"] * transfer_s(state, bearer))
+            price = energy_price(
+                state.transfers[bearer], state.bearers[bearer]["power"] * state.bearers[bearer]["count"]
+            )
+            ul_roots += math.sqrt((device["weight"] + price) * transfer_s(state, bearer))
             dl_roots += math.sqrt(device["weight"] * transfer_s(state, bearer + DOWNLINK))
             served += 1
         elif device["local_s"] >= 0:
-            missed, objective_s = missed + is_late_locally(device), objective_s + device["weight"] * device["local_s"]
+            missed, objective_s = missed + is_late_locally(device), objective_s + device["local_cost_s"]
     for cell in range(0, cell_count(state), 2):
         missed, compute_s = missed + state.cells[cell]["missed"], compute_s + state.cells[cell]["cost_s"]
     if served:

@@ -28,6 +28,7 @@ from duderan.joint.general.state import (
     row_of,
 )
 from duderan.objective.compute import claims_and_work
+from duderan.objective.latency import local_costs_s
 from duderan.objective.sharing import TASK, root_of
 from duderan.problem.schedule import Schedule
 from duderan.radio.links import NOBODY, Problem
@@ -96,6 +97,8 @@ def _transfers(rules: Rules, hearing: Hearing) -> Records:
         transfers["work"][:, direction] = links.bits / links.air.bps_per_nat
     transfers["price"], transfers["most_subchannels"] = problem.weight[:, None], rules.most_subchannels[:, None]
     transfers["least_power"][:, UPLINK] = problem.min_power_w / problem.max_power_w
+    transfers["circuit_price"][:, UPLINK] = problem.energy_s_per_j * problem.circuit_w
+    transfers["power_price"][:, UPLINK] = problem.energy_s_per_j * problem.max_power_w
     transfers["held_station"], transfers["is_locked"] = rules.held_station.T, rules.is_locked.T
     transfers["first_pair"], transfers["end_pair"] = hearing.of_bearer[:, :-1].T, hearing.of_bearer[:, 1:].T
     transfers["is_contiguous"][:, UPLINK] = rules.contiguous_uplink
@@ -106,6 +109,7 @@ def _devices(rules: Rules) -> Records:
     problem, devices = rules.problem, np.zeros(len(rules.most_subchannels), DEVICE)
     devices["cycles"], devices["weight"], devices["relay_s"] = problem.cpu_cycles, problem.weight, problem.relay_s
     devices["deadline_s"], devices["local_s"] = problem.deadline_s, problem.local_s
+    devices["local_cost_s"] = local_costs_s(problem)
     devices["claim"], devices["work"] = claims_and_work(problem)
     devices["root"] = root_of(problem.weight, problem.cpu_cycles)
     devices["must_offload"], devices["is_coupled"] = np.isnan(problem.local_s) | rules.is_pinned, rules.is_coupled

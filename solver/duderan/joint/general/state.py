@@ -13,6 +13,7 @@ from duderan.arrays import Record as Record
 from duderan.arrays import Records as Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, Lanes, LaneTable, Mask, first_set, load
+from duderan.objective.energy import sending_j
 from duderan.objective.sharing import Tasks
 from duderan.radio.links import NOBODY
 from duderan.radio.rate import Air
@@ -36,6 +37,8 @@ TRANSFER = np.dtype(
     [
         ("work", np.float64),  # latency times summed spectral efficiency, in second-nats
         ("price", np.float64),  # a guess at what a second of latency costs: the weight, or more near a deadline
+        ("circuit_price", np.float64),  # what an uplink's energy adds to that for each second of sending
+        ("power_price", np.float64),  # likewise, for its full power
         ("least_power", np.float64),  # over all its subchannels
         ("most_subchannels", np.int64),
         ("held_station", np.int64),  # in the running network
@@ -51,6 +54,7 @@ TRANSFER = np.dtype(
 DEVICE = np.dtype(
     [
         *((name, np.float64) for name in ("cycles", "weight", "deadline_s", "local_s", "relay_s", "claim", "work")),
+        ("local_cost_s", np.float64),  # the weighted latency and the energy of working locally
         ("root", np.float64),  # as in `TASK`
         ("must_offload", np.bool_),
         ("is_coupled", np.bool_),
@@ -158,6 +162,18 @@ def pair_with(state: State, bearer: int, cell: int) -> int:
         if state.pairs[pair]["other"] == cell:
             return pair if state.pairs[pair]["is_allowed"] else NOBODY
     return NOBODY
+
+
+@inline
+def energy_price(transfer: Record, summed_power: float) -> float:
+    """What the energy for a second of sending costs."""
+    return float(sending_j(transfer["power_price"] * summed_power, transfer["circuit_price"], 1.0))
+
+
+@inline
+def priced_work(transfer: Record, summed_power: float) -> float:
+    """Its work, at the price of its latency and its energy."""
+    return float((transfer["price"] + energy_price(transfer, summed_power)) * transfer["work"])
 
 
 @inline

@@ -13,7 +13,7 @@ from duderan.joint.slots.rounds import DRAWS_PER_ROUND, LEAST_CHANGE, Cooling, R
 from duderan.joint.slots.state import Direction, new_direction
 from duderan.joint.slots.station_costs import new_station_costs
 from duderan.model.network import Network
-from duderan.objective.latency import Outcome
+from duderan.objective.latency import Outcome, weighted_parts_s
 from duderan.problem.build import weighted, with_link_table
 from duderan.problem.plan import Plan
 from duderan.radio.links import NOBODY, Links, Problem
@@ -35,8 +35,8 @@ class Start(NamedTuple):
 
 
 def start_from(network: Network, problem: Problem, plan: Plan, outcome: Outcome, handover_cost_s: float) -> Start:
-    """The search minimises a plain sum, so the weights go into the problem."""
-    latency_s, is_open = outcome.latency_s * problem.weight, np.ones(len(network.stations), np.bool_)
+    """The search minimises a plain sum, so the weights and the price of energy go into the problem."""
+    latency_s, is_open = weighted_parts_s(problem, outcome), np.ones(len(network.stations), np.bool_)
     typical_s = typical_latency_s(latency_s[:, plan.ul.station != NOBODY])
     return Start(weighted(problem), plan, held_stations(network), handover_cost_s, latency_s, typical_s, is_open)
 

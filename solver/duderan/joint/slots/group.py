@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duderan.compiler.jit import inline
-from duderan.radio.links import NOBODY, Links, tabled_gain
+from duderan.radio.links import NOBODY, Links, surcharge_of, tabled_gain
 from duderan.radio.rate import fast_inverse_nats, relieved
 
 MEMBER = np.dtype(
@@ -17,10 +17,11 @@ MEMBER = np.dtype(
         ("device", np.int64),
         ("station", np.int64),
         ("work", np.float64),  # latency times spectral efficiency, in second-nats
+        ("surcharge_per_w", np.float64),  # on that, for its energy
         ("gain", np.float64),  # of its own link, over the SNR gap
         ("power_w", np.float64),
         ("floor_w", np.float64),
-        ("latency_s", np.float64),
+        ("latency_s", np.float64),  # with the cost of its energy
         ("exposure", np.float64),  # scratch: the gain to it from the member being placed or tuned
         ("is_stale", np.int64),  # whether its power or floor has changed since `latency_s` was found
     ]
@@ -59,6 +60,7 @@ def add_member(links: Links, subchannel: int, members: Members, size: int, devic
     joiner = members[size]
     joiner["device"], joiner["station"] = device, station
     joiner["work"] = links.bits[device] / links.air.bps_per_nat
+    joiner["surcharge_per_w"] = surcharge_of(links, device)
     joiner["gain"] = links.gain[links.of[device, station], subchannel] / links.air.snr_gap
     floor_w = links.air.noise_w
     for index in range(size):
@@ -113,7 +115,12 @@ def squares_w2(links: Links, subchannel: int, members: Members, size: int, victi
 
 @inline
 def member_latency_s(links: Links, member: Member, floor_w: float) -> float:
-    return float(member["work"] * fast_inverse_nats(links.air, member["gain"] * member["power_w"] / floor_w))
+    return float(priced_work(member) * fast_inverse_nats(links.air, member["gain"] * member["power_w"] / floor_w))
+
+
+@inline
+def priced_work(member: Member) -> float:
+    return float(member["work"] * (1 + member["surcharge_per_w"] * member["power_w"]))
 
 
 @inline

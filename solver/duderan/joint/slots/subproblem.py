@@ -13,7 +13,7 @@ from duderan.arrays import Bools, Floats, Ints
 from duderan.joint.slots.annealer import Start
 from duderan.model.channel import link_table
 from duderan.problem.plan import Plan
-from duderan.radio.links import NOBODY, Links
+from duderan.radio.links import NOBODY, Links, has_energy_price
 from duderan.radio.slots import Slots
 
 
@@ -61,6 +61,7 @@ def cut_out(whole: Start, index: LinkIndex, in_region: Bools) -> Subproblem:
             default_power_w=links.default_power_w[rows],
             is_allowed=links.is_allowed[rows],
             bits=links.bits[device_of],
+            surcharge_per_w=links.surcharge_per_w[device_of if has_energy_price(links) else slice(0)],
         )
 
     def cut_slots(slots: Slots) -> Slots:
@@ -90,6 +91,9 @@ def cut_out(whole: Start, index: LinkIndex, in_region: Bools) -> Subproblem:
         weight=problem.weight[device_of],
         deadline_s=problem.deadline_s[device_of],
         local_s=problem.local_s[device_of],
+        local_j=problem.local_j[device_of],
+        circuit_w=problem.circuit_w[device_of],
+        energy_s_per_j=problem.energy_s_per_j[device_of],
     )
     # A station that is not here costs a handover wherever the device goes, which is the same as costing none.
     held = np.where(is_held_here, station_number[held * is_held_here], NOBODY)

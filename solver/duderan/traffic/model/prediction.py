@@ -7,6 +7,7 @@ import numpy as np
 from duderan.arrays import Floats, Ints
 from duderan.compiler.jit import allocating, inline, kernel
 from duderan.compiler.lanes import LaneTable
+from duderan.objective.energy import sending_j
 from duderan.objective.latency import Outcome, Queues
 from duderan.radio.links import NOBODY
 from duderan.traffic.air import busy_rates_bps
@@ -36,11 +37,13 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
     sinr, late_shares, bottleneck, offered = _predict(state)
     bearers, mean_s = state.bearers.reshape(-1, 2).T, state.devices["mean_s"].T.copy()
     rate_bps, is_local = bearers["bps"].copy(), ~offloads & (tasks["local_s"] >= 0)
+    power_w, sending_s = watts_from_dbm(bearers["sent_dbm"]) * bearers["width"], bearers["service_s"][UL]
     if gain is not None:
         # Without bursts there is nothing to average, so the rates are exact.
         rate_bps = busy_rates_bps(scene, gain, layout)
         np.divide(tasks["bits"].T, rate_bps, out=mean_s[:CPU], where=offloads)
-        offered[:] = np.nan
+        offered[:], sending_s = np.nan, mean_s[UL] * _share_of_turns(layout)
+    energy_j = np.where(offloads, sending_j(power_w[UL], tasks["circuit_power_w"], sending_s), 0)
     access_s = scene.ul.access_s, scene.dl.access_s
     backhaul_s = np.maximum(state.devices["fixed_s"] - (access_s[UL] + access_s[DL]), 0)
     latency_s = np.where(offloads, [mean_s[UL], mean_s[CPU], backhaul_s, mean_s[DL]], 0)
@@ -52,12 +55,13 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
     cpu_hz *= np.divide(state.devices["least_s"][:, CPU], mean_s[CPU], out=np.ones(len(tasks)), where=mean_s[CPU] > 0)
     return Outcome(
         station=layout.station,
-        power_w=watts_from_dbm(bearers["sent_dbm"]) * bearers["width"],
+        power_w=power_w,
         sinr=sinr,
         rate_bps=rate_bps,
         latency_s=latency_s,
         local_s=local_s,
         cpu_hz=cpu_hz,
+        energy_j=np.where(is_local, tasks["local_j"], energy_j),
         is_local=is_local,
         is_late=is_late | (~offloads & ~is_local & (tasks["deadline_s"] > 0)),
         summed_ul_s=float(latency_s[0].sum()),
@@ -67,6 +71,14 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
         access_s=access_s,
         queues=Queues(layout.server, 1 - late_shares, bottleneck, offered),
     )
+
+
+def _share_of_turns(layout: Layout) -> Floats:
+    """Each uplink's, as a mean over its subchannels, while every link has data."""
+    held, station = layout.held[UL] & layout.offloads[:, None], layout.station[UL]
+    holders = np.zeros((station.max(initial=0) + 1, held.shape[1]))
+    np.add.at(holders, station, held)
+    return np.asarray((held / holders[station].clip(1)).sum(axis=1) / held.sum(axis=1).clip(1))
 
 
 @kernel

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from duderan.annealing.budget import STEPS_PER_ROUND
+from duderan.annealing.budget import STEPS_PER_ROUND, SearchOptions
+from duderan.annealing.ranking import energy_prices_s_per_j
 from duderan.arrays import Bools, Ints, Records
 from duderan.compiler.lanes import WIDTH, new_table
 from duderan.radio.links import NOBODY
@@ -29,7 +30,7 @@ class LayoutAnnealer:
         starts: Starts,
         start: Layout,
         edges: Ints,
-        handover_cost_s: float,
+        options: SearchOptions,
         miss_s: float,
         seed: int,
         cooling: Cooling,
@@ -46,6 +47,7 @@ class LayoutAnnealer:
             is_open=_safe_pairs(starts),
             server_choices=_server_choices(scene),
             chooses_bands=starts.network.control == "bands",
+            energy_s_per_j=energy_prices_s_per_j(starts.network, options),
             status=np.zeros(1, STATUS),
             room=scene.max_devices.repeat(2) - members,
             cost_s=np.zeros((2, devices)),
@@ -67,7 +69,7 @@ class LayoutAnnealer:
         )
         status = search.status
         status["draws"] = int(seed) * 0x2545F4914F6CDD1D % 2**62  # so that neighbouring seeds share no draws
-        status["draft"], status["best_s"], status["handover_cost_s"] = 1, math.inf, handover_cost_s
+        status["draft"], status["best_s"], status["handover_cost_s"] = 1, math.inf, options.handover_cost_s
         status["last_miss_s"] = miss_s
         self._movable = np.flatnonzero(start.offloads | starts.covered & (scene.tasks["local_s"] >= 0))
         # Neighbours take their turns together, which keeps a large network's tables in the processor's cache.

@@ -9,6 +9,7 @@ from duderan.annealing.draws import random_bits
 from duderan.arrays import Bools, Floats, Ints, Record, Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import LaneTable, fill, load, total
+from duderan.objective.energy import sending_j
 from duderan.objective.handovers import is_handover
 from duderan.radio.links import NOBODY
 from duderan.traffic.curves import shade_lanes
@@ -27,6 +28,7 @@ from duderan.traffic.model.queues import calm_of, growth, overlap, own_relief, w
 from duderan.traffic.model.radio import duty, measure_link
 from duderan.traffic.model.state import State, band_count, join, spread_power
 from duderan.traffic.scene import DL, heard_pairs
+from duderan.units import NATS_PER_DB
 
 # What the search may do with a device.
 RIGHTS = np.dtype(
@@ -68,6 +70,7 @@ class Search(NamedTuple):
     is_open: Bools  # 2 x P
     server_choices: Ints  # to draw from, the faster servers more often
     chooses_bands: bool  # and powers
+    energy_s_per_j: Floats  # K; the price of each device's energy
     status: Records  # 1
     room: Ints  # 2M
     cost_s: Floats  # 2 x K; each device's, and that in the draft
@@ -102,10 +105,10 @@ def draw(search: Search, limit: int) -> int:
 
 @inline
 def device_cost_s(search: Search, device: int) -> float:
-    """Its weighted latency, its handovers, and its lateness."""
+    """Its weighted latency, its energy, its handovers, and its lateness."""
     state, status = search.state, search.status[0]
     task, times = state.scene.tasks[device], state.devices[device]
-    cost_s: float = task["weight"] * mean_latency_s(times)
+    cost_s: float = task["weight"] * mean_latency_s(times) + energy_cost_s(search, device)
     if task["deadline_s"] > 0:
         cost_s += status["miss_s"] * soft_miss(lateness(search, device, 1.0) - 1, status["softness"])
     if status["handover_cost_s"] and times["server"] != NOBODY:
@@ -113,6 +116,21 @@ def device_cost_s(search: Search, device: int) -> float:
             station = state.bearers[2 * device + direction]["cell"] >> 1
             cost_s += status["handover_cost_s"] * is_handover(search.rights[device]["held_station"][direction], station)
     return cost_s
+
+
+@inline
+def energy_cost_s(search: Search, device: int) -> float:
+    price, task, uplink = (
+        search.energy_s_per_j[device],
+        search.state.scene.tasks[device],
+        search.state.bearers[2 * device],
+    )
+    if price == 0:
+        return 0.0
+    if uplink["cell"] == NOBODY:
+        return float(price * task["local_j"])
+    power_w = math.exp(NATS_PER_DB * (uplink["power_dbm"] - 30))
+    return float(price * sending_j(power_w, task["circuit_power_w"], uplink["service_s"]))
 
 
 @inline

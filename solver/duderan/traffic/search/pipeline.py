@@ -42,7 +42,7 @@ class Searched(NamedTuple):
 def search_layouts(judge: Judge, starts: Starts, options: SearchOptions, end_ms: float, watch: Stopwatch) -> Searched:
     def standing(scored: Scored) -> tuple[int, bool, int, float]:
         """Overloading one cell may spare the others' deadlines, but it starves that cell's devices."""
-        unserved, late, objective_s = rank(judge.network, options.handover_cost_s, scored.outcome)
+        unserved, late, objective_s = rank(judge.network, options, scored.outcome)
         return unserved, not _is_stable(scored), late, objective_s
 
     began_ms = watch.elapsed_ms()
@@ -114,8 +114,8 @@ class _Annealing:
         if len(start.server) > _MOST_DEVICES_FOR_TRIALS:
             # A large network's review is too dear to spend on one move, and its tables outgrow the processor's cache.
             cooling = cooling._replace(trial_share=0.0, remembers_from=cooling.frozen_from, steps_per_visit=4)
-        handover_cost_s, seed = self._options.handover_cost_s, self._options.seed + self.rounds
-        annealer = LayoutAnnealer(self._starts, start, self._edges, handover_cost_s, self._miss_s, seed, cooling)
+        seed = self._options.seed + self.rounds
+        annealer = LayoutAnnealer(self._starts, start, self._edges, self._options, self._miss_s, seed, cooling)
         self.rounds += spend(annealer, part, self._watch)
         return annealer
 

@@ -18,6 +18,7 @@ from duderan.traffic.search.draft import (
     add_claim,
     caused_harm_s,
     device_cost_s,
+    energy_cost_s,
     lateness,
     measure_harm,
     soft_miss,
@@ -92,6 +93,7 @@ def _price_cell(search: Search, cell: int) -> None:
             state.bearers[member],
             search.urgency[member >> 1] * state.devices[member >> 1]["mean_s"][cell & DL],
         )
+        stake_s += 0.0 if cell & DL else energy_cost_s(search, member >> 1)
         if state.scene.has_rates:
             stake_s += held["load"] * held["harm_s"] * (crowd_of(state, member, sharers).load < 1)
             for band in range(held["low"], held["end"]):

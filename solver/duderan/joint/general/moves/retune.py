@@ -1,4 +1,4 @@
-"""An uplink changes its power, towards where its own gain and its victims' loss balance."""
+"""An uplink changes its power, towards where its own gain balances its energy and its victims' loss."""
 
 import math
 
@@ -9,7 +9,7 @@ from duderan.joint.general import tuning
 from duderan.joint.general.harm import added_cost, list_victims
 from duderan.joint.general.moves.turn import Turn
 from duderan.joint.general.spectrum import set_power, update_rates
-from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, read, row_of
+from duderan.joint.general.state import FLOOR, HOLDER, NATS, SIGNAL, State, any_of, priced_work, read, row_of
 from duderan.radio.links import NOBODY
 from duderan.radio.rate import lanes_fine_nats
 
@@ -58,8 +58,9 @@ def balancing_step(state: State, bearer: int) -> float:
             rise = where(is_its, held["power"] * _PROBE, 0.0)
             loss += where(is_its, added_cost(state, victims, held["cell"], window, rise), 0.0)
     nats = held["count"] * least_gain if state.adapts_to_worst else total(gain)
-    gain_s = transfer["price"] * transfer["work"] * nats / held["nats"] ** 2
-    loss_s = total(loss) * state.unit_s
+    power = held["power"] * held["count"]
+    gain_s = priced_work(transfer, power) * nats / held["nats"] ** 2
+    loss_s = total(loss) * state.unit_s + transfer["power_price"] * power * _PROBE * transfer["work"] / held["nats"]
     if not (gain_s > 0 and loss_s > 0):
         return tuning.MOST_LOG_STEP if gain_s > 0 else -tuning.MOST_LOG_STEP
     return min(max(math.log(gain_s / loss_s), -tuning.MOST_LOG_STEP), tuning.MOST_LOG_STEP)

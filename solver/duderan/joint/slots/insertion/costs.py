@@ -21,7 +21,8 @@ from duderan.joint.slots.insertion.tables import (
     WORK,
     Tables,
 )
-from duderan.radio.links import Links, has_unreported
+from duderan.objective.energy import thrifty_power
+from duderan.radio.links import Links, has_unreported, surcharge_of
 from duderan.radio.rate import lanes_nats, relieved
 from duderan.radio.usable import lanes_usable
 
@@ -64,13 +65,16 @@ def _uplink_costs(tables: Tables, groups: Groups, link: int, start: int) -> tupl
         harm += exposure * load(layers, layer, PER_SIGNAL)
         victims += load(layers, layer, PRESENT)
     balanced = sqrt((1 + interference) / (gain * harm))
+    surcharge = surcharge_of(links, device) * groups.limits.max_w[device]
+    if surcharge > 0:
+        balanced = thrifty_power(links.air, balanced, gain / (1 + interference), surcharge)
     least_scale = where(victims < load(tables.by_group, SIZE, 0), 1.0, load(tables.by_group, LEAST_SCALE, 0))
     scale = lesser(greater(1 / balanced, least_scale), 1.0)
     floor = 1 + scale * interference
     power = greater(lesser(balanced, 1.0), groups.limits.min_w[device] / groups.limits.max_w[device])
     if links.air.fading_relief > 0:
         floor = relieved(links.air, floor, scale * scale * load(tables.slots, station, SQUARES))
-    cost = _work(tables, links, device) / lanes_nats(links.air, gain * power / floor)
+    cost = _work(tables, links, device) * (1 + surcharge * power) / lanes_nats(links.air, gain * power / floor)
     for row in range(first, last):
         layer, exposure = tables.layer[row], load(tables.snr, row, start)
         floor = 1 + scale * load(layers, layer, HEARD) + exposure * power

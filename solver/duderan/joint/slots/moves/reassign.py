@@ -12,7 +12,7 @@ from duderan.compiler.lanes import WIDTH
 from duderan.joint.slots import tuning
 from duderan.joint.slots.assignment import augment, cost_of
 from duderan.joint.slots.group import add_member, copy_without, refresh_latency_s, scale_powers, set_power
-from duderan.joint.slots.group_powers import raise_powers, settle_powers
+from duderan.joint.slots.group_powers import rescale_powers, settle_powers
 from duderan.joint.slots.groups import Groups, adopt
 from duderan.joint.slots.insertion.fill import fill_tables
 from duderan.joint.slots.removal import IDLE, Removal, forget_insertions
@@ -43,7 +43,7 @@ def propose(direction: Direction, terms: Round) -> int:
             direction.priority[device] = max(direction.priority[device] - 1, tuning.LEAST_PRIORITY)
             removed += 1
             if links.is_uplink:
-                raise_powers(links, groups.limits, members, size)
+                rescale_powers(links, groups.limits, members, size)
             groups.latency_s[spare] = refresh_latency_s(links, subchannel, members, size)
     fill_tables(direction.tables, groups, terms.start, terms.lanes, removal.device[:removed])
     return removed
