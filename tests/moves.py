@@ -16,6 +16,7 @@ from duderan.paper.association import Association
 from duderan.paper.pipeline import run_paper_scheme
 from duderan.scenarios.measurement import realistic_report
 from tests.oracle import Model, awkward_network, slots_of
+from tests.whole_model import WholeModel, with_devices
 
 HANDOVER_COST_S = 0.3
 NETWORKS = {
@@ -47,16 +48,19 @@ class Changes(NamedTuple):
     moves_made: np.ndarray
 
 
-def run_rounds(name, moves, dl_share, *, fixed_powers, rounds=40):
+def run_rounds(name, moves, dl_share, *, fixed_powers, rounds=40, price_s_per_j=0.0):
     """From a running network with a few locks. It is hot, so that moves for the worse are made too."""
     network = NETWORKS[name]()
     if fixed_powers:
         network = dataclasses.replace(network, devices=dataclasses.replace(network.devices, min_power_dbm=23))
+    network = with_devices(network, circuit_power_w=0.05, energy_weight=np.arange(len(network.devices)) % 3)
+    prices = price_s_per_j * network.devices.energy_weight
     current = duderan.solve(network, "min-pl-g-fpc").allocation
     network = dataclasses.replace(network, current=current, locked=np.arange(len(current)) % 9 == 8)
     association, model = Association(network), Model(network)
     paper = run_paper_scheme(association, Scheme.SPA_SM_OPA, PowerMethod.NEWTON, Stopwatch(), NEVER)
-    annealer = Annealer(start_from(network, association.problem, paper.plan, paper.outcome, HANDOVER_COST_S), seed=0)
+    priced = association.problem._replace(energy_s_per_j=prices)
+    annealer = Annealer(start_from(network, priced, paper.plan, paper.outcome, HANDOVER_COST_S), seed=0)
     temperature_s = 1e4 if moves == [EXCHANGE] else 10.0
     annealer.cooling = annealer.cooling._replace(
         moves=tuple(move in moves for move in range(3)),
@@ -75,7 +79,8 @@ def run_rounds(name, moves, dl_share, *, fixed_powers, rounds=40):
             if network.reports
             else model.parts_s(allocation)
         )
-        return sum(parts_s) + HANDOVER_COST_S * allocation.handovers_from(current)
+        energy_s = prices @ WholeModel(network).energy_j(allocation) if price_s_per_j else 0
+        return sum(parts_s) + energy_s + HANDOVER_COST_S * allocation.handovers_from(current)
 
     history = [(0.0, 0.0, objective_s())]
     for _ in range(rounds):

@@ -56,6 +56,12 @@ class WholeModel(Model):
             latency_s[..., device] = bits / sum(rates_bps) + getattr(radio, f"{direction}_access_delay_s")
         return latency_s
 
+    def energy_j(self, allocation):
+        devices, power_w = self.network.devices, np.nan_to_num(watts(allocation.ul_power_dbm))
+        sending_s = self.transfers_s("ul", held_by(allocation, "ul"), power_w) - self.network.radio.ul_access_delay_s
+        local_j = np.nan_to_num(devices.local_kappa * devices.local_cpu_hz * devices.local_cpu_hz * devices.cpu_cycles)
+        return np.where(allocation.served, (power_w + devices.circuit_power_w) * sending_s, local_j)
+
     def relay_s(self):
         return self.network.backhaul_delay_s + self.network.devices.output_bits / self.network.backhaul_bps
 

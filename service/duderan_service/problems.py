@@ -38,7 +38,7 @@ class Problem(BaseModel):
 
 
 class ProblemError(DuderanError):
-    """A request that is refused, with the answer that says why."""
+    """A request was refused. `problem` has the HTTP `status`, and `errors` that name each field at fault."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

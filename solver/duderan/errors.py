@@ -2,13 +2,14 @@
 
 
 class DuderanError(Exception):
-    """Base of every error that Duderan raises on purpose."""
+    """The base class of every error that Duderan raises on purpose."""
 
 
 class InvalidInputError(DuderanError, ValueError):
-    """A network, allocation or option that cannot be used.
+    """A network, allocation or option cannot be used.
 
-    `field` names the argument, such as ``devices.input_bits``. `index` is the place in it, if it is an array.
+    `field` names the argument at fault, such as ``devices.input_bits``. If that is an array, `index` is the place in
+    it.
     """
 
     def __init__(self, field: str, detail: str, index: tuple[int, ...] = ()) -> None:

@@ -34,13 +34,21 @@ def solve(
 ) -> Solution:
     """Decide every device's stations, subchannels, power and server, as far as `network.control` allows.
 
-    `power_method` chooses how `spa-sm-opa` finds its powers. The remaining options steer `joint`, which stops
-    at `budget_ms` for the whole solve or after `max_steps`, whichever comes first; with neither, at 10 ms. With
-    `max_steps` alone, a `seed` repeats exactly. `handover_cost_s` is charged for each change of station, and
-    `coupled` gives each device one station for both directions.
-    `period_ms` bounds the whole call in every scheme, and `joint` then uses all of it unless it is told to stop sooner.
-    With `strict`, a warning about the network is an error. The solution's `notices` name the settings that the scheme
-    ignored, and say if more time would help.
+    These options apply to every scheme:
+
+    - `period_ms` limits the whole call. `joint` uses all of it, unless another limit ends its search sooner.
+    - `strict` turns a warning about the network into an `InvalidInputError`.
+
+    `power_method` chooses how `spa-sm-opa` finds its powers. The remaining options are for `joint`:
+
+    - `budget_ms` limits the time of the whole solve, and `max_steps` the steps of the search. It stops at whichever
+      comes first, or after 10 ms if no limit is given.
+    - `seed` sets its random choices. With `max_steps` and no limit on time, the same seed gives the same decision.
+    - `handover_cost_s` is charged for each change of station from the network's `current`, in each direction.
+    - `energy_cost_s_per_j` is charged for each joule that a device spends on a task, times its `energy_weight`.
+    - `coupled` gives each device one station for both directions.
+
+    The solution's `notices` name any setting that the scheme ignored, and say if more time would help.
     """
     check_network(network)
     scheme, power_method = (_choose("scheme", Scheme, scheme), _choose("power_method", PowerMethod, power_method))

@@ -78,6 +78,7 @@ def stored(name):
         ("snapshot-v1.json", "decision-v1.json", 1e-6),
         ("snapshot-v1-reports.json", "decision-v1-warnings.json", 0.01),
         ("snapshot-v1-tasks.json", "decision-v1-tasks.json", 0.01),
+        ("snapshot-v1-energy.json", "decision-v1-energy.json", 0.01),
     ],
 )
 def test_stored_decisions_open_whole_and_fresh_ones_have_all_their_fields(snapshot, decision, tolerance):

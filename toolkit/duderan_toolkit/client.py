@@ -34,6 +34,7 @@ class Options(TypedDict, total=False):
     seed: int | None
     handover_cost_s: float | None
     coupled: bool | None
+    energy_cost_s_per_j: float | None
     strict: bool | None
 
 
@@ -42,10 +43,12 @@ class UnreachableError(DuderanError):
 
 
 class Client:
-    """Keeps its connection open between calls. A refusal raises `ProblemError`.
+    """A client of a running controller. It keeps its connection open between calls, and never retries.
 
-    A snapshot is a mapping in the API's format, in which any array may be NumPy's or pandas'; or a `Network`, whose
-    stations and devices are then named bs0, bs1, ... and md0, md1, ...; or the bytes of a file.
+    A snapshot may be a mapping in the API's format, whose arrays may be NumPy's or pandas'. It may also be the bytes of
+    a file, or a `Network`. If that has no ids, its stations are named bs0, bs1, ... and its devices md0, md1, ...
+
+    If the controller refuses a request, `ProblemError` is raised. If it does not answer, `UnreachableError` is.
     """
 
     def __init__(self, url: str = DEFAULT_URL, *, api_key: str | None = None, timeout_s: float = _TIMEOUT_S) -> None:
@@ -54,13 +57,15 @@ class Client:
     def decide(
         self, snapshot: Snapshot, scheme: Scheme | str = Scheme.SPA_SM_OPA, **options: Unpack[Options]
     ) -> Decision:
+        """Ask for a decision. The `options` are the parameters of the API's query, such as `budget_ms`."""
         return _read(Decision, self._send(_decision_request(self._http, snapshot, scheme, options)))
 
     def evaluate(self, snapshot: Snapshot, *, strict: bool = False) -> Evaluation:
-        """Score the snapshot's own `current` assignments. With `strict`, a warning is a refusal."""
+        """Score the snapshot's own `current` assignments. With `strict`, a warning raises `ProblemError`."""
         return _read(Evaluation, self._send(_evaluation_request(self._http, snapshot, strict)))
 
     def is_ready(self) -> bool:
+        """Return whether the controller answers, and can run every scheme."""
         try:
             return self._http.get("/readyz").is_success
         except httpx.HTTPError:
@@ -81,7 +86,7 @@ class Client:
 
 
 class AsyncClient:
-    """`Client`, for asyncio."""
+    """The same as `Client`, with methods that are awaited."""
 
     def __init__(self, url: str = DEFAULT_URL, *, api_key: str | None = None, timeout_s: float = _TIMEOUT_S) -> None:
         self._http = httpx.AsyncClient(**_connection(url, api_key, timeout_s))
@@ -89,12 +94,15 @@ class AsyncClient:
     async def decide(
         self, snapshot: Snapshot, scheme: Scheme | str = Scheme.SPA_SM_OPA, **options: Unpack[Options]
     ) -> Decision:
+        """Ask for a decision. The `options` are the parameters of the API's query, such as `budget_ms`."""
         return _read(Decision, await self._send(_decision_request(self._http, snapshot, scheme, options)))
 
     async def evaluate(self, snapshot: Snapshot, *, strict: bool = False) -> Evaluation:
+        """Score the snapshot's own `current` assignments. With `strict`, a warning raises `ProblemError`."""
         return _read(Evaluation, await self._send(_evaluation_request(self._http, snapshot, strict)))
 
     async def is_ready(self) -> bool:
+        """Return whether the controller answers, and can run every scheme."""
         try:
             return (await self._http.get("/readyz")).is_success
         except httpx.HTTPError:

@@ -22,13 +22,16 @@ FileName = str | os.PathLike[str]
 
 
 def load(path: FileName) -> Network:
-    """Read a snapshot in any form that the API takes, with its ids. A fault in it raises `ProblemError`."""
+    """Read a snapshot file, in any form that the API takes. A fault in the file raises `ProblemError`."""
     with naming(Path(path)):
         return read_snapshot(Path(path).read_bytes())[0]
 
 
 def save(network: Network, path: FileName) -> None:
-    """Write a snapshot that loads as the same network, gzipped if the name ends in .gz. Missing ids are numbered."""
+    """Write a network to a snapshot file, which `load` reads back as the same network.
+
+    The file is gzipped if its name ends in .gz. Stations and devices without ids are given numbered ones.
+    """
     check_network(network)
     form = Form.POSITIONS if follows_from_positions(network) else Form.AUTO
     write_document(snapshot_document(network, form=form), Path(path))

@@ -122,7 +122,7 @@ class RatePercentiles(BaseModel):
 
 
 class Summary(BaseModel):
-    """Latencies and energy cover served and local devices. The other figures cover served ones, and are null without any."""
+    """Latency and energy cover served and local devices. Other figures cover served ones, and are null without any."""
 
     served: int = Field(description="Devices in `assignments`.")
     local: int = 0
@@ -184,7 +184,10 @@ class Notice(BaseModel):
 
 
 class Decision(BaseModel):
-    """Every device stands once in `assignments`, `local` or `unserved`, in the snapshot's order."""
+    """The controller's answer to a snapshot.
+
+    Every device is listed once, in `assignments`, `local` or `unserved`. Each list is in the snapshot's order.
+    """
 
     version: int = Field(description="Of the format.")
     snapshot_id: Id | None
@@ -211,6 +214,6 @@ class Violation(BaseModel):
 
 
 class Evaluation(Decision):
-    """The snapshot's own `current` assignments, scored as given."""
+    """The score of a snapshot's own `current` assignments, with the rules that they break."""
 
     violations: list[Violation]

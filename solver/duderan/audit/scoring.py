@@ -25,18 +25,24 @@ from duderan.traffic.judge import Judge
 
 @dataclass(frozen=True, eq=False)
 class Audit:
+    """What `evaluate` returns: the allocation's score, the rules that it breaks, and warnings about the network."""
+
     evaluation: Evaluation
     violations: tuple[Violation, ...]
     warnings: tuple[InputWarning, ...] = ()
 
 
 def evaluate(network: Network, allocation: Allocation | None = None, *, strict: bool = False) -> Audit:
-    """Score an allocation, by default the network's `current`, with the model that the schemes minimise.
+    """Score an allocation with the model that the schemes use, and list the rules that it breaks.
 
-    It is scored as given, broken rules and all: devices that share a slot interfere with each other. A device is left
-    out only if in one direction a slot does not exist or the link has no rate, or if its station has no server. It
-    then works locally if it can, as one without slots does, and is otherwise unserved.
-    With `strict`, a warning about the network is an error.
+    By default it scores the network's `current` allocation. It is scored as it is given, even if it breaks rules. For
+    example, two devices that share a slot interfere with each other.
+
+    A device is left out if one of its slots does not exist or carries no data, or if its station has no server. It then
+    runs its task itself if it has a CPU, and is otherwise unserved. An unserved device adds no latency, so compare sums
+    only when there are no violations.
+
+    With `strict`, a warning about the network raises `InvalidInputError`.
     """
     check_network(network)
     count, warnings = len(network.devices), find_warnings(network, strict=strict)

@@ -48,7 +48,10 @@ os._exit(0)
 
 
 def warm_up() -> None:
-    """Compile every kernel, or load it from the disk cache, so that no later call has to."""
+    """Load all compiled code, so that no later call has to wait for it.
+
+    The first call after an install compiles that code, which takes a minute or two. Later calls read it from disk.
+    """
     with contextlib.ExitStack() as stack:
         for part, last_kernel in SEARCHES.items():
             stack.enter_context(_beside(part, _is_missing(last_kernel)))

@@ -21,6 +21,8 @@ DIRECTIONS: tuple[DirectionName, ...] = "ul", "dl"
 
 
 class Handover(NamedTuple):
+    """One device's change of station in one direction. The device and the stations are given by their indices."""
+
     device: int
     direction: DirectionName
     from_station: int
@@ -44,17 +46,23 @@ class _Subchannels:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Allocation(Frozen):
-    """Each device's station and subchannels in both directions, and its total uplink power.
+    """A decision: the stations, subchannels, power and server of every device.
 
-    A station of `NO_STATION` (-1) means no slot. Any other index outside the network, such as `GONE_STATION`,
-    is a station that no longer exists. A power of NaN means none: fractional power control applies.
+    Each argument has one entry for each device. Stations are given by their indices, and -1 means that the device has
+    none. Any other index outside the network stands for a station that no longer exists.
 
-    `ul_subchannels` lists all that each device holds, ascending, and `ul_subchannel` is the first, or -1 if only the
-    station is known. Either may be None when the other is given. `cpu_hz` has the tasks' shares of their servers under
-    optimal sharing. Where it is None or NaN, the network's `cpu_sharing` decides.
+    `ul_subchannel` is a device's one subchannel, or -1 if only its station is known. To give it several, pass
+    `ul_subchannels`, with an ascending list for each device. Either may be None when the other is given, and afterwards
+    `ul_subchannel` is the first of each list. The downlink works in the same way.
 
-    `server` is where each device's tasks run. The stations' own servers come first, by the stations' indices, and
-    the network's `servers` follow. Where it is None or -1, that is the uplink station's server, or else the quickest.
+    `ul_power_dbm` is the total over a device's subchannels. Where it is NaN, fractional power control sets the power.
+
+    `cpu_hz` is each task's share of its server under optimal sharing. Where it is None or NaN, the network's
+    `cpu_sharing` decides the share.
+
+    `server` says where each device's tasks run. A station's own server has that station's index, and the network's
+    `servers` are numbered after the last station. Where it is None or -1, tasks run at the uplink station, or at the
+    quickest server if that station has none.
     """
 
     ul_station: Ints
@@ -131,20 +139,23 @@ class Allocation(Frozen):
 
     @property
     def served(self) -> Bools:
-        """Devices with a station in both directions."""
+        """Whether each device has a station in both directions."""
         return (self.ul_station >= 0) & (self.dl_station >= 0)
 
     @property
     def decoupled(self) -> Bools:
-        """Served devices whose two stations differ."""
+        """Whether each device is served by different stations in the two directions."""
         return self.served & np.not_equal(self.ul_station, self.dl_station)
 
     def handovers_from(self, before: "Allocation") -> int:
-        """Changes of station, counted per direction, among devices that had one and are served now."""
+        """Count the changes of station since an earlier allocation.
+
+        Each direction counts by itself. Only devices that had a station then, and are served now, are counted.
+        """
         return int(self._is_handed_over(before).sum())
 
     def list_handovers(self, before: "Allocation") -> tuple[Handover, ...]:
-        """The same changes, by device and then direction."""
+        """List the changes that `handovers_from` counts, ordered by device and then by direction."""
         old, new = ((each.ul_station.tolist(), each.dl_station.tolist()) for each in (before, self))
         return tuple(
             Handover(device, DIRECTIONS[row], old[row][device], new[row][device])

@@ -23,11 +23,13 @@ Shape = tuple[int, int, int]
 
 @dataclass(frozen=True, init=False, eq=False)
 class Channel(Frozen):
-    """The L links that are heard among K devices, M stations and N subchannels.
+    """The radio channel between K devices and M stations, on N subchannels.
 
-    Build one with `from_positions`, `from_dense`, `from_links` or `from_rsrp`. Gains are total linear power gains.
-    Links are sorted by device, then by station. Row L of each gain array is zero and stands for every pair
-    that is not heard, so ``ul_gain[link_of]`` is the dense K x M x N array.
+    Build one with `from_positions`, `from_dense`, `from_links` or `from_rsrp`. A gain is a linear ratio of received to
+    sent power, so it includes the path loss.
+
+    It stores only the L links that are heard, sorted by device and then by station. Each gain array has a row for each
+    link, and a last row of zeros for all pairs that are not heard. So ``ul_gain[link_of]`` is the full K x M x N array.
     """
 
     first_link: Ints  # K + 1; device k has the links from first_link[k] up to first_link[k + 1]
@@ -47,12 +49,15 @@ class Channel(Frozen):
 
     @property
     def shape(self) -> Shape:
-        """Devices, stations, subchannels."""
+        """The numbers of devices, stations and subchannels."""
         return len(self.first_link) - 1, self._stations, self.ul_gain.shape[1]
 
     @cached_property
     def link_of(self) -> LinkTable:
-        """K x M. It is made when first read, since in a city it would outweigh the gains."""
+        """The number of the link between each device and each station, or L if they do not hear each other.
+
+        This K x M table is made when it is first read, because in a large network it takes more memory than the gains.
+        """
         return read_only(link_table(self.shape[:2], self.device, self.station))
 
     @property
@@ -62,7 +67,10 @@ class Channel(Frozen):
 
     @cached_property
     def dl_gain(self) -> Floats:
-        """(L + 1) x N. It never shares memory with `ul_gain`, since not every library heeds a read-only flag."""
+        """The downlink gains, with a row for each link and a last row of zeros.
+
+        They never share memory with `ul_gain`, since not every library heeds a read-only flag.
+        """
         return read_only(self._dl_rows.copy()) if self._is_flat else self._dl_rows
 
     @property
@@ -71,12 +79,12 @@ class Channel(Frozen):
         return self._dl_rows is self.ul_gain
 
     def dense_path_loss_db(self) -> Floats:
-        """K x M, with infinity where a pair is not heard."""
+        """Return the K x M path losses, with infinity for a pair that is not heard."""
         return np.append(self.path_loss_db, np.inf)[self.link_of]
 
     @classmethod
     def from_positions(cls, device_position_m: ArrayLike, station_position_m: ArrayLike, radio: Radio) -> Self:
-        """Flat gains from distance alone, by the paper's equation 2 without shadowing."""
+        """Make a channel from distances alone, by the paper's equation 2. It has no shadowing and no fading."""
         check_type("radio", radio, Radio)
         devices_m = as_positions("devices.position_m", device_position_m)
         stations_m = as_positions("stations.position_m", station_position_m)
@@ -94,10 +102,12 @@ class Channel(Frozen):
         ul_gain: ArrayLike | None = None,
         dl_gain: ArrayLike | None = None,
     ) -> Self:
-        """From a K x M path loss and K x M x N gains. A gain of 0, or a masked one, is not heard.
+        """Make a channel from K x M path losses, K x M x N gains, or both.
 
-        A missing gain is flat, from the path loss. A path loss that is missing, infinite, NaN or masked comes from
-        `ul_gain`'s mean, and without gains the pair is not heard.
+        Without gains, each subchannel has the gain of the path loss. A gain that is 0 or masked is not heard.
+
+        A path loss that is missing, infinite, NaN or masked is taken from the mean of that pair's `ul_gain`. If there
+        are no gains either, the pair is not heard.
         """
         check_number("radio.subchannels", shape[2], whole=True)
         ul, dl = _checked_gains(shape, ul_gain, dl_gain)
@@ -128,7 +138,10 @@ class Channel(Frozen):
         ul_gain: ArrayLike | None = None,
         dl_gain: ArrayLike | None = None,
     ) -> Self:
-        """From L links in any order, with optional L x N gains, read as in `from_dense`. Others are not heard."""
+        """Make a channel from a list of L links, in any order. Pairs that are not listed are not heard.
+
+        The L path losses and the L x N gains are read as in `from_dense`.
+        """
         check_number("radio.subchannels", shape[2], whole=True)
         count = as_integers("channel.device", device).size
         devices = _checked_indices("channel.device", device, count, shape[0])
@@ -145,9 +158,9 @@ class Channel(Frozen):
 
     @classmethod
     def from_rsrp(cls, rsrp_dbm: ArrayLike, stations: Stations, radio: Radio) -> Self:
-        """From K x M measurements in dBm, with NaN for a cell that is not reported.
+        """Make a channel from K x M measured RSRPs in dBm. Give NaN for a cell that a device does not report.
 
-        A `Network` with this channel has `reports`, by default `Reports()`.
+        A `Network` treats such a channel as a report, so its `reports` defaults to `Reports()`.
         """
         check_type("stations", stations, Stations)
         check_type("radio", radio, Radio)

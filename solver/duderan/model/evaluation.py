@@ -21,6 +21,8 @@ RESOURCES: tuple[Resource, ...] = "ul", "dl", "cpu"
 
 
 class UnservedReason(StrEnum):
+    """Why a device has neither stations nor a CPU of its own to run its task on."""
+
     NO_COVERAGE = "no_coverage"
     NO_CAPACITY = "no_capacity"
     NO_SERVER = "no_server"  # it would be covered, if a station that its uplink reaches had a server
@@ -29,7 +31,10 @@ class UnservedReason(StrEnum):
 
 
 class Load(NamedTuple):
-    """`node` is the index of a station or of a server, numbered as in `Allocation`."""
+    """How busy an uplink, a downlink or a server is.
+
+    `node` is the index of the station or server, numbered as in `Allocation`.
+    """
 
     node: int
     resource: Resource
@@ -73,14 +78,17 @@ class Latency(_OffloadingLatency):
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Arrays have an entry for each device. One that does not offload has rate 0, and NaN for anything in dB.
+    """The latencies, rates and energy that an allocation leads to. Arrays have an entry for each device.
 
-    A device is `served` by stations, runs its task `local`, or is `unserved`. Sums of latency cover the first two.
-    Other figures over the whole network cover served devices, and are None if there are none. Over several
-    subchannels a rate or power is the total, and an SINR the mean in dB of those that are heard.
+    Each device is either `served` by stations, runs its task itself (`local`), or is `unserved`. Sums of latency and
+    energy cover the first two kinds. The other figures for the whole network cover only served devices, and are None if
+    there are none. A device that is not served has a rate of 0, and NaN for every value in dB.
 
-    Where tasks have rates, a latency is the device's mean over its tasks, and a link's rate is what it gets while it
-    has its subchannels to itself.
+    For a link with several subchannels, the rate and the power are totals. Its SINR is the mean, in dB, over the
+    subchannels that are heard.
+
+    If tasks have rates, a latency is the mean over the device's tasks. A link's rate is then the rate that it gets
+    while no other device of its station uses its subchannels.
     """
 
     allocation: Allocation
@@ -89,6 +97,7 @@ class Evaluation:
 
     @cached_property
     def latency_s(self) -> Latency:
+        """Each device's latency, as `ul`, `compute`, `backhaul`, `dl` and `local`, and as their `total`."""
         parts_s, (ul_access_s, dl_access_s) = self._outcome.latency_s, self._outcome.access_s
         if ul_access_s or dl_access_s:
             parts_s = parts_s + np.outer([ul_access_s, 0, 0, dl_access_s], self.served)
@@ -103,7 +112,7 @@ class Evaluation:
 
     @property
     def server(self) -> Ints:
-        """Where each device's tasks run, numbered as in `Allocation`, or -1."""
+        """The server that runs each device's tasks, numbered as in `Allocation`, or -1."""
         queues = self._outcome.queues
         return self.allocation.ul_station if queues is None else read_only(queues.server)
 
@@ -115,42 +124,47 @@ class Evaluation:
 
     @cached_property
     def bottlenecks(self) -> dict[int, Resource]:
-        """For each unstable device, which of its queues is furthest from keeping up."""
+        """For each unstable device, the queue that is furthest from keeping up."""
         row = np.zeros(0, np.int64) if self._outcome.queues is None else self._outcome.queues.bottleneck
         return {device: RESOURCES[row[device]] for device in np.flatnonzero(row >= 0).tolist()}
 
     @property
     def unstable(self) -> Bools:
-        """Devices with a queue that cannot keep up. Their latencies are large, and grow with the overload."""
+        """Whether each device has a queue that cannot keep up. Its latency then grows with the overload."""
         queues = self._outcome.queues
         return np.zeros(len(self.allocation), np.bool_) if queues is None else queues.bottleneck >= 0
 
     @cached_property
     def loads(self) -> tuple[Load, ...]:
-        """Of each station's two directions and of each server, in the order of those. Empty without rates."""
+        """The load of each station's uplink, downlink and CPU, and of each server. It is empty without rates."""
         return () if self._outcome.queues is None else list_loads(self._outcome.queues.offered_load)
 
     @property
     def local(self) -> Bools:
+        """Whether each device runs its task on its own CPU."""
         return read_only(self._outcome.is_local)
 
     @property
     def late(self) -> Bools:
-        """Devices that miss their deadlines, as an unserved one does. With rates, those under their `on_time`."""
+        """Whether each device misses its deadline. An unserved device with a deadline misses it.
+
+        If tasks have rates, a device is late when fewer of its tasks are on time than its `on_time` asks for.
+        """
         return read_only(self._outcome.is_late)
 
     @property
     def missed_deadlines(self) -> int:
+        """The number of devices that are `late`."""
         return int(np.count_nonzero(self.late))
 
     @property
     def objective_s(self) -> float:
-        """The sum of weight times latency."""
+        """The sum over the devices of weight times latency. It includes no cost of handovers or energy."""
         return self._outcome.objective_s
 
     @property
     def energy_j(self) -> Floats:
-        """What each device spends on one task: on sending it, or on running it itself. 0 if it is unserved."""
+        """The energy that each device spends on sending or running one task. It is 0 for an unserved device."""
         return read_only(self._outcome.energy_j)
 
     @property
@@ -179,6 +193,7 @@ class Evaluation:
 
     @cached_property
     def served(self) -> Bools:
+        """Whether each device has a station in both directions."""
         return read_only(self.allocation.served)
 
     @property
@@ -187,25 +202,27 @@ class Evaluation:
 
     @cached_property
     def ul_power_w(self) -> float:
-        """Summed over devices."""
+        """The transmit power, summed over the devices."""
         return float(watts_from_dbm(self.allocation.ul_power_dbm[self.served]).sum())
 
     @property
     def ul_energy_efficiency_bpj(self) -> float | None:
-        """Summed uplink rate over summed transmit power, in bits per joule."""
+        """The summed uplink rate divided by the summed transmit power, in bits per joule."""
         return float(self.ul_rate_bps.sum()) / self.ul_power_w if self.served.any() else None
 
     @property
     def jain_ul_latency(self) -> float | None:
+        """Jain's fairness index of the uplink latencies. It is 1 if they are all equal."""
         return _jain_index(self.latency_s.ul[self.served])
 
     @property
     def jain_compute_latency(self) -> float | None:
+        """Jain's fairness index of the compute latencies. It is 1 if they are all equal."""
         return _jain_index(self.latency_s.compute[self.served])
 
     @property
     def ul_rate_percentiles_bps(self) -> dict[int, float] | None:
-        """The 10th, 20th, 50th, 80th and 90th, interpolated linearly."""
+        """The 10th, 20th, 50th, 80th and 90th percentiles of the uplink rates, interpolated linearly."""
         rates_bps = np.sort(self.ul_rate_bps[self.served])
         if not rates_bps.size:
             return None

@@ -31,15 +31,19 @@ _PARTS = {
 
 @dataclass(frozen=True, eq=False)
 class Network(Frozen):
-    """A snapshot of a radio network. Axes are device, station, subchannel throughout.
+    """A snapshot of a radio network, which is all that one decision depends on.
 
-    `current` is what the devices hold now: a warm start for `joint`, and what handovers are counted from.
-    Devices marked in `locked` keep their current slots in every scheme, as long as those are usable.
-    With `reports`, schemes decide for the network that is likely behind the channel, and return expected latencies.
-    With `cpu_sharing="optimal"` each server is split to meet deadlines, and then to minimise the weighted latency.
+    The axes of its arrays are device, station and subchannel, in that order.
+
+    `current` is the allocation that the devices hold now. `joint` starts from it, and handovers are counted from it.
+    Devices that are marked in `locked` keep their current slots under every scheme, as long as those slots are usable.
+
+    With `reports`, the channel is taken as a measurement. The schemes then decide for the network that is most likely
+    behind it, and return expected latencies.
 
     A task runs at its uplink station's server, or at one of the `servers`. With `placement="any"` it may also run at
-    another station's. `backhaul_delay_s` is the time one way between two stations.
+    another station. `backhaul_delay_s` is the time one way between two stations. With `cpu_sharing="optimal"`, each
+    server is split first to meet deadlines, and then to minimise the weighted latency.
     """
 
     stations: Stations
@@ -127,7 +131,7 @@ class Network(Frozen):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Devices, stations, subchannels."""
+        """The numbers of devices, stations and subchannels."""
         return len(self.devices), len(self.stations), self.radio.subchannels
 
 

@@ -38,11 +38,14 @@ _NO_LIMIT = 10**9
 
 @table
 class Stations(Frozen):
-    """M base stations. Each argument after `is_macro` is M values or one for all.
+    """The base stations of a network.
 
-    Power and CPU default by tier. `max_devices` is a hard limit in each direction. A reference signal power
-    is per resource element; NaN stands for `max_power_dbm` spread over the band's 15 kHz subcarriers.
-    `ids` name the stations in snapshots and decisions.
+    `is_macro` has an entry for each station. Every other argument takes either one value for each station, or a single
+    value for all of them. The defaults of power and CPU depend on whether the station is a macro.
+
+    `max_devices` is a hard limit on the devices in each direction. `reference_signal_power_dbm` is the power of one
+    resource element. If it is NaN, `max_power_dbm` is spread over the carrier's 15 kHz subcarriers. `ids` are the
+    stations' names in snapshots and decisions.
     """
 
     is_macro: Column[Bools]
@@ -82,7 +85,7 @@ class Stations(Frozen):
         return len(self.is_macro)
 
     def reference_power_dbm(self, radio: Radio) -> Floats:
-        """`reference_signal_power_dbm`, with its defaults filled in."""
+        """Return `reference_signal_power_dbm`, with the default in place of each NaN."""
         subcarriers = max(radio.subchannels * radio.subchannel_bandwidth_hz / _SUBCARRIER_HZ, 1.0)
         given_dbm = self.reference_signal_power_dbm
         return np.where(np.isnan(given_dbm), self.max_power_dbm - 10 * math.log10(subcarriers), given_dbm)
@@ -90,9 +93,10 @@ class Stations(Frozen):
 
 @table
 class Servers(Frozen):
-    """S servers that are no station, such as a rack. Each argument after `cpu_hz` is S values or one for all.
+    """Servers that are not part of a station, such as a rack or a cloud. Every station can reach them.
 
-    Every station reaches them. A `link_bps` of NaN stands for the network's `backhaul_bps`.
+    `cpu_hz` has an entry for each server. Every other argument takes either one value for each server, or a single
+    value for all of them. Where `link_bps` is NaN, the network's `backhaul_bps` applies.
     """
 
     cpu_hz: Column[Floats] = required(CPU, "Cycles per second.")
@@ -112,13 +116,18 @@ class Servers(Frozen):
 
 @table
 class Devices(Frozen):
-    """K devices, each with one kind of task. Each argument after `input_bits` is K values or one for all.
+    """The devices of a network. Each has one kind of task.
 
-    NaN is no deadline, no CPU of its own, or the radio's `max_subchannels`. `forbidden_stations` has, for each device,
-    a list of the indices of stations that must not serve it. `ids` name the devices in snapshots and decisions.
+    `input_bits` has an entry for each device. Every other argument takes either one value for each device, or a single
+    value for all of them. NaN means that a device has no `deadline_s`, has no `local_cpu_hz`, or follows the radio's
+    `max_subchannels`. `forbidden_stations` has a list for each device, with the indices of the stations that must not
+    serve it. `ids` are the devices' names in snapshots and decisions.
 
-    With `rate_hz`, which all devices have or none, tasks arrive over time and queue. Their `arrivals` are `poisson`, or
-    `periodic`: one task at a random moment of each period. Without it, every link is always busy.
+    With `rate_hz`, tasks arrive over time and queue. Give it for all devices or for none. `arrivals` is `poisson`, or
+    `periodic` for one task at a random moment of each period. Without a rate, every link is taken to be always busy.
+
+    A device spends energy on its transmit power and its `circuit_power_w` while it sends, and by `local_kappa` on a
+    task that it runs itself. `energy_weight` multiplies the price that `joint` puts on that device's energy.
     """
 
     input_bits: Column[Floats] = required(Range(0, 1e18), "Sent on the uplink.", is_of_task=True)
@@ -198,7 +207,7 @@ class Devices(Frozen):
         return radio.control or ("bands" if self._have_rates else "grants")
 
     def most_subchannels(self, radio: Radio) -> Ints:
-        """How many each may hold in one direction."""
+        """Return how many subchannels each device may hold in one direction."""
         is_limited = radio._limits_subchannels or self._control(radio) == "grants"
         default = radio.max_subchannels if is_limited else radio.subchannels
         given = np.where(np.isnan(self.max_subchannels), default, self.max_subchannels)

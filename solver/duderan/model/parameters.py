@@ -26,16 +26,19 @@ class _NotGiven(int):
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """The air interface.
+    """The carrier, the noise, and the formula that turns a SINR into a rate.
 
-    A subchannel's rate is ``B min(max_spectral_efficiency, bandwidth_efficiency log2(1 + SINR / gap))``. The gap is
-    `snr_gap_db`, unless the uplink has its own.
-    Under `joint` a device may hold `max_subchannels` in each direction, which `contiguous_uplink` keeps adjacent.
-    Its rate is their sum. Under a `link_adaptation` of `worst_subchannel` each has the rate of the worst.
+    One subchannel of bandwidth B carries ``B min(max_spectral_efficiency, bandwidth_efficiency log2(1 + SINR / gap))``.
+    The gap is `snr_gap_db`, unless the uplink has its own `ul_snr_gap_db`.
 
-    `control` says how much of a decision the RAN accepts: exclusive `grants`, `bands` that a cell's devices share, or
-    only their `cells`. By default it is `bands` if the tasks have rates, and otherwise `grants`. The time shares
-    multiply each direction's rates, for TDD, and the access delays are added to each transfer.
+    `joint` may give a device up to `max_subchannels` in each direction, and `contiguous_uplink` keeps those of an
+    uplink adjacent. The link's rate is the sum over them. If `link_adaptation` is `worst_subchannel`, each of them has
+    the rate of the worst one.
+
+    `control` says how much of a decision the RAN accepts. That is exclusive `grants`, or `bands` that a cell's devices
+    share, or only their `cells`. The default is `bands` if the tasks have rates, and `grants` if they do not.
+
+    For TDD, each direction's rates are multiplied by its time share. Its access delay is added to every transfer.
     """
 
     subchannels: int = 25
@@ -78,18 +81,22 @@ class Radio:
 
     @property
     def noise_w(self) -> float:
-        """Noise power on one subchannel."""
+        """The noise power on one subchannel."""
         return 10 ** ((self.noise_density_dbm_hz - 30) / 10) * self.subchannel_bandwidth_hz
 
     def path_loss_db(self, distance_m: Floats) -> Floats:
-        """Equation 2 without shadowing. The reference distance, and the least distance, is 1 m."""
+        """Return the path loss by the paper's equation 2, without shadowing. A distance under 1 m counts as 1 m."""
         at_one_metre_db = 20 * math.log10(4 * math.pi * self.carrier_hz / LIGHT_M_PER_S)
         return at_one_metre_db + 10 * self.path_loss_exponent * np.log10(np.maximum(distance_m, 1.0))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Matching:
-    """SPA's parameters: how many stations a device lists (M_k), and each tier's quota factor (nu)."""
+    """The parameters of the paper's SPA matching.
+
+    `candidate_stations` is the number of stations that a device lists, which the paper calls M_k. A station's quota is
+    its tier's factor, which the paper calls nu, times the number of devices for each station.
+    """
 
     candidate_stations: int = 2
     macro_quota_factor: float = 2.0
@@ -102,11 +109,13 @@ class Matching:
 
 @dataclass(frozen=True, kw_only=True)
 class Reports:
-    """Says that a channel is what devices reported, and not the whole truth.
+    """Says that a network's channel is what the devices reported, and not the whole truth.
 
-    An unreported cell is weaker than those that the device lists, and never serves it; `silent` takes it not to
-    interfere either. `error_db` is the standard deviation of a reported path loss. `fading_correlation` is that of
-    the complex amplitude, between when per-subchannel gains were measured and when the decision is applied.
+    A cell that a device does not report is taken to be weaker than those that it does. It never serves that device, but
+    it interferes, unless `unreported_cells` is `silent`. `error_db` is the standard deviation of a reported path loss.
+
+    `fading_correlation` applies if gains are given for each subchannel. It is the correlation of the complex amplitude,
+    between the time at which they were measured and the time at which the decision is applied.
     """
 
     unreported_cells: UnreportedCells = "estimate"

@@ -12,7 +12,7 @@ from duderan.model.warning import InputWarning
 
 
 class Scheme(StrEnum):
-    """The five schemes of the paper's Table II, the joint search, and what a RAN does unaided."""
+    """The ways to decide: the paper's five schemes, the search `joint`, and `strongest`, which a RAN does unaided."""
 
     CUDA = "cuda"
     MIN_PL_G_FPC = "min-pl-g-fpc"
@@ -24,6 +24,8 @@ class Scheme(StrEnum):
 
 
 class StopReason(StrEnum):
+    """Why a scheme stopped working on its decision."""
+
     CONVERGED = "converged"  # the scheme ran to its end, or left the search nothing to move
     BUDGET = "budget"
     MAX_STEPS = "max_steps"
@@ -39,9 +41,9 @@ class Stage(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """Why a decision is less than was asked for. The input is sound, so `strict` refuses none.
+    """A reason why a decision is less than was asked for, such as a setting that the scheme ignores.
 
-    `setting` is the name of the option or field that it is about.
+    `setting` names the option or field that it is about. The input is sound, so `strict` does not refuse it.
     """
 
     code: str
@@ -51,12 +53,18 @@ class Notice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`power_gap` certifies how far, relatively, the summed uplink latency can be above that of optimal powers.
+    """What `solve` returns: a decision, its `evaluation`, and how it was reached.
 
-    Under `joint` that sum is weighted. It is None for schemes with fractional power control, where latencies are only
-    expected, where an uplink has several subchannels, where deadlines set the powers, and where time ran out before
-    they were optimal. Handovers count from the network's `current`; what they were charged, `handover_cost_s`, is no
-    part of any latency.
+    `handovers` counts the changes of station from the network's `current`. `handover_cost_s` and `energy_cost_s` are
+    what `joint` was charged for those and for the devices' energy. No latency includes them, and neither does
+    `objective_s`.
+
+    `power_gap` is a proof that the powers are good. The summed uplink latency is at most that share above what optimal
+    powers would give on the same slots. Under `joint` the sum is weighted, and includes the cost of the uplinks'
+    energy.
+
+    There is no such proof, and `power_gap` is None, under fractional power control, on reports, if an uplink has
+    several subchannels, if deadlines set the powers, or if time ran out before the powers were optimal.
     """
 
     scheme: Scheme

@@ -7,6 +7,8 @@ from duderan.model.allocation import DirectionName
 
 
 class Rule(StrEnum):
+    """The rules that an allocation can break."""
+
     UNASSIGNED = "unassigned"
     UNKNOWN_STATION = "unknown_station"
     SUBCHANNEL_OUT_OF_RANGE = "subchannel_out_of_range"
@@ -24,6 +26,8 @@ class Rule(StrEnum):
 
 
 class Violation(NamedTuple):
+    """One rule that one device breaks in one direction. `device` is its index, and `detail` explains the fault."""
+
     rule: Rule
     device: int
     direction: DirectionName

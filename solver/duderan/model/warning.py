@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 
 class InputWarning(NamedTuple):
-    """`pointer` is a JSON Pointer to the place in the network's snapshot, where nodes have the same indices.
+    """Input that is valid, but probably not what was meant, such as a bandwidth in megahertz.
 
-    The library points into a dense `channel`, and the service to wherever the request had the value.
+    `pointer` is a JSON Pointer to the value in the network's snapshot, whose stations and devices have the same
+    indices. The library points into a dense `channel`. The service points to wherever the request had the value.
     """
 
     code: str

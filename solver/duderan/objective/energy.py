@@ -39,8 +39,8 @@ def thrifty_power(air: Air, balanced: Lanes, sinr: Lanes, surcharge: float) -> L
     """An estimate of the best power, from the one that would be best if energy were free.
 
     Powers are shares of the full power, at which the link has this SINR and surcharge. Alone, the link's best SINR x
-    solves (1 + x) log(1 + x) - x = a, with a = sinr / surcharge, and is no higher than any cap needs. The harm to others
-    grows as the square of the power over `balanced`, and the energy in proportion to it, which gives a quadratic.
+    solves (1 + x) log(1 + x) - x = a, with a = sinr / surcharge, and is no higher than any cap needs. The harm to
+    others grows as the square of the power over `balanced`, and the energy in proportion to it. That gives a quadratic.
     """
     reach = sinr * (1 / surcharge) + 1e-20
     guess = reach / lanes_log1p(sqrt(reach * 0.5))

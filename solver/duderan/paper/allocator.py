@@ -18,6 +18,8 @@ _LAST_ROUND_GAIN = 0.05
 
 
 class PowerMethod(StrEnum):
+    """How `spa-sm-opa` finds its powers: by Newton's method, or by the paper's own, which is far slower."""
+
     NEWTON = "newton"
     PAPER = "paper"
 

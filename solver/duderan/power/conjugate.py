@@ -2,7 +2,9 @@
 
 With S the interferers' shares of each floor, C the curvatures and G the slopes, the Hessian is
 (I - S)' C (I - S) + diag(S' G) - S' G S, so a product with it costs two with S. Those follow the links, or for a dense
-S and a coarse tolerance run in lanes of single precision. Energy adds D - X (I - S) - (I - S)' X, where D and X are diagonal.
+S and a coarse tolerance run in lanes of single precision.
+
+Energy adds D - X (I - S) - (I - S)' X, where D and X are diagonal.
 """
 
 from duderan.arrays import Floats

@@ -139,7 +139,7 @@ def _add_energy(group: Component, at: Iterate, member: int, term: float) -> floa
     at.curvature[member] *= 1 + surcharge
     # A rounded kink may spoil the convexity, and this much curvature restores it.
     at.drain_curvature[member] = max(at.drain[member], at.drain_slope[member] ** 2 / (at.curvature[member] + 1e-300))
-    return surcharge * term
+    return float(surcharge * term)
 
 
 @inline

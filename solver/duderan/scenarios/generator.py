@@ -24,15 +24,18 @@ _PAIRS_PER_BLOCK = 1 << 18
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A family of networks with everything placed uniformly on a square. Defaults are Table III.
+    """A family of random networks, from which `generate` draws one. The defaults are the paper's Table III.
 
-    The area defaults to 0.2 km2 for each macro. With `strongest_links`, each device is heard by only that many
-    stations, as in measurement reports. `fading` is Rayleigh, independent over subchannels and directions.
+    Stations and devices are placed uniformly on a square, which by default has 0.2 km2 for each macro. `fading` is
+    Rayleigh fading, drawn anew for each subchannel and direction. With `strongest_links`, each device is heard by only
+    that many stations, as in a measurement report.
 
-    `task_scale` multiplies the tasks' sizes and `cpu_scale` the servers' speeds. A random `deadline_share` of the tasks
-    have `task_deadline_s`, and a random `priority_share` have a weight of 8. Every device has `local_cpu_hz`.
-    With `task_rate_hz`, each device's tasks arrive at that rate, as `task_arrivals` says, and `task_on_time` of them
-    must meet the deadline.
+    `task_scale` multiplies the sizes of the tasks, and `cpu_scale` the speeds of the servers. A random `deadline_share`
+    of the tasks have the deadline `task_deadline_s`, and a random `priority_share` of them have a weight of 8. With
+    `local_cpu_hz`, every device has a CPU of that speed.
+
+    With `task_rate_hz`, each device's tasks arrive at that rate, in the way that `task_arrivals` names. `task_on_time`
+    is the share of them that must meet the deadline.
     """
 
     macros: int = 1
@@ -86,11 +89,11 @@ class Scenario:
 
     @property
     def side_m(self) -> float:
-        """The side of the square."""
+        """The length of one side of the square."""
         return 1000 * math.sqrt(self.area_km2 or max(self.macros, 1) / _MACROS_PER_KM2)
 
     def generate(self, seed: int = 0) -> Network:
-        """One network. Macros come first among its stations."""
+        """Draw one network, whose macros come first among its stations. The same seed gives the same network."""
         check_number("seed", seed, whole=True)
         # A stream each, so that adding small cells leaves the devices and their tasks as they were.
         station_rng, device_rng, channel_rng = np.random.default_rng(seed).spawn(3)

@@ -14,7 +14,7 @@ from duderan.joint.general.rounds import REBID, RELOCATE, RETUNE, Cooling
 from duderan.joint.general.setup import schedule_of
 from duderan.joint.general.state import FIELDS, HOLDER
 from duderan.model.solution import Stopwatch
-from tests.whole_model import WholeModel
+from tests.whole_model import WholeModel, with_devices
 
 HANDOVER_COST_S = 0.3
 WIDE = {"subchannels": 40, "max_subchannels": 40}
@@ -34,11 +34,15 @@ SCENARIOS = {
 
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.parametrize("move", [REBID, RETUNE, RELOCATE], ids=["rebid", "retune", "relocate"])
-def test_the_change_that_is_booked_is_the_true_one(name, move):
-    network = SCENARIOS[name].generate(1)
+@pytest.mark.parametrize("price_s_per_j", [0, 3])
+def test_the_change_that_is_booked_is_the_true_one(name, move, price_s_per_j):
+    network = with_devices(SCENARIOS[name].generate(1), circuit_power_w=0.1, energy_weight=2, local_kappa=1e-28)
     current = duderan.solve(network, "joint", max_steps=500).allocation
     network = dataclasses.replace(network, current=current, locked=current.served & (np.arange(len(current)) % 7 == 6))
-    opening, model = Opening(network, SearchOptions(), Stopwatch(), NEVER), WholeModel(network)
+    opening, model = (
+        Opening(network, SearchOptions(energy_cost_s_per_j=price_s_per_j), Stopwatch(), NEVER),
+        WholeModel(network),
+    )
     cooling = Cooling(temperature=0.5, blind_share=0.1, moves=tuple(each == move for each in range(3)))
     annealer = GeneralAnnealer(opening.rules(), opening.first.plan.schedule(), HANDOVER_COST_S, 10.0, 0, cooling)
 
@@ -49,7 +53,8 @@ def test_the_change_that_is_booked_is_the_true_one(name, move):
         outcome = schedule.outcome(opening.problem)
         allocation = schedule.allocation(network.devices, outcome)
         latency_s = model.checked_latency_s(allocation, outcome.cpu_hz)
-        return latency_s @ network.devices.weight + HANDOVER_COST_S * allocation.handovers_from(current)
+        energy_s = 2 * price_s_per_j * model.energy_j(allocation).sum()
+        return latency_s @ network.devices.weight + energy_s + HANDOVER_COST_S * allocation.handovers_from(current)
 
     history = [(0.0, objective_s())]
     for step in range(60):

@@ -53,6 +53,7 @@ def solve(
     max_steps: flags.MaxSteps = None,
     seed: Annotated[int, Option(help="For joint, and for your own scheme.")] = 0,
     handover_cost_s: flags.HandoverCostS = 0.0,
+    energy_cost_s_per_j: flags.EnergyCostSPerJ = 0.0,
     coupled: flags.Coupled = False,
     strict: flags.Strict = False,
     api_key: flags.ApiKey = None,
@@ -69,6 +70,7 @@ def solve(
         "max_steps": max_steps,
         "seed": seed,
         "handover_cost_s": handover_cost_s,
+        "energy_cost_s_per_j": energy_cost_s_per_j,
         "coupled": coupled,
         "strict": strict,
     }
@@ -234,6 +236,9 @@ def _print_decision(decision: Decision) -> None:
         say(f"Of that, {figure(sum(charges_s.values()))} s is charged for broken rules")
     if summary.objective_s is not None and not math.isclose(summary.objective_s, latency_s.total):
         say(f"Weighted, it is {figure(summary.objective_s)} s")
+    if summary.energy_j is not None:
+        cost = f", which costs {figure(summary.energy_cost_s)} s" if summary.energy_cost_s else ""
+        say(f"Energy {figure(summary.energy_j)} J for one task of each device{cost}")
     if solver.stages:
         stages = ", ".join(f"{stage.name} {figure(stage.latency_s)} s" for stage in solver.stages)
         say(f"Solved in {solver.elapsed_ms:.2f} ms ({solver.stop_reason}); latency after {stages}")

@@ -25,6 +25,7 @@ PeriodMs = Annotated[
 ]
 MaxSteps = Annotated[int | None, Option(help="For joint: stop after this many steps, which repeats exactly.")]
 HandoverCostS = Annotated[float, Option(help="For joint: seconds charged for each change of station.")]
+EnergyCostSPerJ = Annotated[float, Option(help="For joint: seconds for each joule that a device spends on a task.")]
 Coupled = Annotated[bool, Option("--coupled", help="For joint: one station for both directions of each device.")]
 
 Devices = Annotated[int, Option(min=0, help="How many devices.")]
@@ -66,7 +67,9 @@ CpuSharing = Annotated[str, Option(metavar="WORD", help=HELP["cpu_sharing"])]
 
 _SCHEME_OF = {
     "power_method": Scheme.SPA_SM_OPA,
-    **dict.fromkeys(("budget_ms", "max_steps", "seed", "handover_cost_s", "coupled"), Scheme.JOINT),
+    **dict.fromkeys(
+        ("budget_ms", "max_steps", "seed", "handover_cost_s", "coupled", "energy_cost_s_per_j"), Scheme.JOINT
+    ),
 }
 
 

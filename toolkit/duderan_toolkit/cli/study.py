@@ -78,11 +78,14 @@ def study(
     task_rate_hz: traffic.TaskRateHz = None,
     control: traffic.Control = None,
     coupled: flags.Coupled = False,
+    energy_cost_s_per_j: flags.EnergyCostSPerJ = 0.0,
 ) -> None:
     """Compare schemes on many random networks; by default as in the paper's Section V."""
     sites, chosen = sites_in(snapshot), tuple(dict.fromkeys(map(flags.checked_scheme, schemes or COMPARED)))
     base = scenario_from(context, sites)
-    design = Design(chosen_sweep(sweep, sites), base, seed, joint_steps, coupled, chosen, sites, tasks)
+    design = Design(
+        chosen_sweep(sweep, sites), base, seed, joint_steps, coupled, chosen, sites, tasks, energy_cost_s_per_j
+    )
     swept = design.checked_values(None if values is None else _numbers(values))
     baseline = baseline if baseline is None or is_own(baseline) else baseline.strip().lower()
     presentation = Presentation.of(chosen, baseline, statistic.lower(), paper)

@@ -13,7 +13,7 @@ from duderan_toolkit.emulator.traffic import Traffic
 
 
 class Delivery(NamedTuple):
-    """What one period came to. Each field has a value for every device."""
+    """What your simulator delivered in one period. Each field has a value for every device."""
 
     ul_bits: ArrayLike  # of its tasks, that arrived
     dl_bits: ArrayLike
@@ -41,16 +41,17 @@ class Played(NamedTuple):
 
 
 class Ran(Protocol):
-    """A simulator, made as ``YourRan(network, period_s, seed)``. If it has a `close` method, that is called last.
+    """What a simulator of your own must offer, so that the emulator can run it against the controller.
 
-    Its stations and devices stay those of `network`, in that order.
+    It is made as ``YourRan(network, period_s, seed)``, and must keep the stations and devices of `network`, in their
+    order. If it has a `close` method, that is called at the end of the run.
     """
 
     def report(self) -> Network:
-        """All that the controller is told. The loop adds the decision in force as `current`."""
+        """Return the network as the controller should see it. The emulator adds the decision in force as `current`."""
 
     def play(self, allocation: Allocation | None) -> Delivery | Played:
-        """Apply a decision, and run for one period. None means that none came: keep the last."""
+        """Apply a decision, and run for one period. If the decision is None, none came, so keep the last one."""
 
 
 def checked(delivery: Delivery, network: Network) -> Delivery:

@@ -33,7 +33,10 @@ _FORMAT, _VERSION = "duderan-recording", 1
 
 @dataclasses.dataclass(frozen=True)
 class RecordedStep:
-    """One step of a recording. `allocations` and `outcomes` are by scheme; an outcome has the fields of `--json`."""
+    """One step of a recording, with the true network at that time.
+
+    `allocations` and `outcomes` have an entry for each scheme. An outcome has the fields of `duderan emulate --json`.
+    """
 
     step: int
     time_s: float
@@ -76,7 +79,7 @@ def recording_to(path: Path, config: "Config") -> Iterator[Callable[["Step"], No
 
 
 def load_recording(path: FileName) -> Iterator[RecordedStep]:
-    """The steps that `duderan emulate --record` wrote, each read when it is asked for."""
+    """Yield the steps of a file that `duderan emulate --record` wrote. Each is read only when it is asked for."""
     _, lines = _opened(Path(path))
     return (_step(place, line) for place, line in lines)
 

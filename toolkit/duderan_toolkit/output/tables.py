@@ -27,7 +27,7 @@ DEVICE_COLUMNS = (
     *(f"{part}_latency_s" for part in Latency.model_fields),
     *("late", "broken_rules"),
     *("server", "on_time", "unstable", "bottleneck", "ul_load", "dl_load", "cpu_load"),
-    *("ul_shared_with", "dl_shared_with"),
+    *("ul_shared_with", "dl_shared_with", "energy_j"),
 )
 RESOURCE_WORDS = {"ul": "uplink", "dl": "downlink", "cpu": "CPU"}
 _PARTS = [part for part in Latency.model_fields if part != "total"]
@@ -55,10 +55,10 @@ def device_rows(decision: Decision, devices: Sequence[Id]) -> list[Row]:
         row |= {"status": "served", "cpu_hz": served.cpu_hz, "late": served.late} | _latencies(served.latency_s)
         row |= _slot("ul", served.ul) | _slot("dl", served.dl) | {"server": served.server} | _queueing(served)
         row |= {f"{resource}_load": loads.get((str(node), resource)) for resource, node in _queues(served).items()}
-        row["ul_shared_with"], row["dl_shared_with"] = sharers
+        (row["ul_shared_with"], row["dl_shared_with"]), row["energy_j"] = sharers, served.energy_j
     for local in decision.local:
         rows[str(local.device)] |= {"status": "local", "late": local.late} | _latencies(local.latency_s)
-        rows[str(local.device)] |= _queueing(local)
+        rows[str(local.device)] |= _queueing(local) | {"energy_j": local.energy_j}
     for unserved in decision.unserved:
         rows[str(unserved.device)] |= {"status": unserved.reason.value, "late": unserved.late}
     for charge in charges_in(decision):

@@ -119,7 +119,10 @@ class Causes(BaseModel):
 
 
 class Plan(BaseModel):
-    """The answers for one network. Those under `joint` have `strongest`, the RAN's own choice, beside them."""
+    """What `plan` returns: the answers for one network.
+
+    They are for a network that `joint` controls. `strongest` shows how the same network does if the RAN is left alone.
+    """
 
     snapshot: Id | None
     required_share: float

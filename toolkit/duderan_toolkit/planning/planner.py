@@ -57,15 +57,17 @@ def plan(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Plan:
-    """Whether a network with rates and deadlines holds, how much more fits, what losses and upgrades do, and why.
+    """Find whether a network keeps its deadlines, how much more it can carry, and what losses and upgrades would do.
 
-    It holds if `share` of the devices with a deadline are satisfied. A new station is tried at each of
-    `new_stations_m`, or else at places that are searched. `upgrade_factor` is how much faster an upgraded server is,
-    and how much wider the carrier. `effort` multiplies the length of every search and simulation. A `seed` repeats
-    exactly.
+    The tasks need rates and deadlines. The network holds if at least `share` of the devices with a deadline are
+    satisfied.
 
-    The work runs on `workers` threads, by default one for each core, or on the Dask cluster at `scheduler`.
-    After Ctrl-C it warns, and returns what it has with `is_complete` false.
+    A new station is tried at each position in `new_stations_m`, or by default at positions that are searched for.
+    `upgrade_factor` says how much faster an upgraded server is, and how much wider an upgraded carrier. `effort`
+    multiplies the length of every search and simulation. The same `seed` gives the same answers.
+
+    The work runs on `workers` threads, by default one for each core, or on the Dask cluster at `scheduler`. After
+    Ctrl-C it warns, and returns the answers so far, with `is_complete` set to false.
     """
     planner = Planner(network, Options(share, new_stations_m, upgrade_factor, coupled, effort, seed))
     try:

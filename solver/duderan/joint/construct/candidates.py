@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
 def with_optimal_powers(
     problem: Problem, plan: Plan | Schedule, uplinks: Slots, deadline: Deadline = NEVER
 ) -> Candidate:
-    """For the weighted uplink latency plus the cost of energy. It sets them in `uplinks`, whose arrays are the plan's."""
+    """For the weighted uplink latency and energy. It sets them in `uplinks`, whose arrays are the plan's."""
     powers = PowerAllocator(weighted(problem), uplinks, deadline=deadline)
     powers.optimise()
     outcome = plan.outcome(problem)

@@ -11,7 +11,7 @@ from duderan.compiler.jit import inline, inner
 from duderan.traffic.model.latency import settle
 from duderan.traffic.scene import CPU, DL, UL, heard_pairs
 from duderan.traffic.search.cooling import Cooling
-from duderan.traffic.search.draft import DEVICES, Search, change_cell, device_cost_s, lateness, soft_miss
+from duderan.traffic.search.draft import DEVICES, Search, change_cell, device_cost_s, energy_cost_s, lateness, soft_miss
 from duderan.traffic.search.prices import set_prices
 
 _SETTLING_ROUNDS, _SETTLING_TOLERANCE = 3, 0.01
@@ -142,7 +142,8 @@ def _measure_typical(search: Search, movable: Ints) -> None:
         for device in movable:
             times = search.state.devices[device]
             time_s = min(times["mean_s"][queue], _MOST_TYPICAL_STRETCH * times["least_s"][queue])
-            roots += math.sqrt(search.state.scene.tasks[device]["weight"] * time_s)
+            energy_s = energy_cost_s(search, device) if queue == UL else 0.0
+            roots += math.sqrt(search.state.scene.tasks[device]["weight"] * time_s + energy_s)
         search.status[0]["typical_s"][queue] = (roots / len(movable)) ** 2
 
 

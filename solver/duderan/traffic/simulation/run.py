@@ -25,9 +25,10 @@ DEFAULT_TASKS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A record of each task, in order of arrival. Arrays have an entry for each task, unless their names say otherwise.
+    """What `simulate` returns: a record of every task, in order of arrival.
 
-    A task of a device that is not served never ends: it is `late` if it has a deadline, and its uplink takes infinity.
+    Arrays have an entry for each task, unless their names end in `by_device`. The tasks of an unserved device never
+    end. Their uplink latency is infinite, and they are `late` if they have a deadline.
     """
 
     device: Ints
@@ -43,7 +44,7 @@ class Simulation:
 
     @cached_property
     def records(self) -> Records:
-        """The same as a structured array, which `pandas.DataFrame` takes."""
+        """The tasks as one structured array, which `pandas.DataFrame` takes."""
         parts_s = self.latency_s._asdict() | {"local": self.latency_s.local, "latency": self.latency_s.total}
         columns = {
             "device": self.device,
@@ -54,7 +55,7 @@ class Simulation:
 
     @property
     def mean_latency_by_device_s(self) -> Floats:
-        """NaN for a device without tasks."""
+        """The mean latency of each device's tasks, or NaN for a device that had none."""
         return self._mean_by_device(self.latency_s.total)
 
     @property
@@ -76,13 +77,15 @@ def simulate(
     tasks: int | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Play an allocation, by default the network's `current`, through an event simulation of the tasks.
+    """Play an allocation task by task through the queues, and return what each task got.
 
-    Tasks arrive for `seconds`, or for as long as `tasks` of them take on average (100,000 by default). The queues start
-    empty, and drain at the end. A `seed` gives each device the same arrivals whatever the allocation is.
+    By default it plays the network's `current` allocation. Tasks arrive for `seconds`, or for as long as that many
+    `tasks` take on average. With neither, about 100,000 tasks arrive. The queues start empty, and are drained at the
+    end. A `seed` gives each device the same arrivals under every allocation, so two allocations can be compared fairly.
 
-    The allocation is played as `evaluate` scores it, broken rules and all. With `reports`, the network is the likely
-    one behind them. To see what devices really get, pass the true network and the allocation decided on its reports.
+    The allocation is played as `evaluate` scores it, even if it breaks rules. A network with `reports` is played as the
+    most likely network behind them. To see what devices really get, pass the true network, with the allocation that was
+    decided on its reports.
     """
     check_network(network)
     check_number("seed", seed, whole=True)

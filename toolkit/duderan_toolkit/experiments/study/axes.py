@@ -1,4 +1,4 @@
-"""The settings that a study can sweep: every number of a `Scenario`, and the length of joint's search."""
+"""The settings that a study can sweep: every number of a `Scenario`, joint's steps and the price of energy."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, get_args, get_type_hints
@@ -27,6 +27,7 @@ _SHORT_NAMES = {
     "small_quota_factor": "small-quota",
     "task_deadline_s": "deadline",
     "local_cpu_hz": "local-cpu",
+    "energy_cost_s_per_j": "energy-cost",
 }
 _USUAL_VALUES: dict[str, tuple[float, ...]] = {
     "small_cells": (5, 10, 15, 20, 25, 30),
@@ -43,6 +44,7 @@ _USUAL_VALUES: dict[str, tuple[float, ...]] = {
     "local_cpu_hz": (1e8, 2e8, 4e8, 6e8, 1e9, 1.5e9),
     "task_scale": (0.25, 0.5, 1, 1.5, 2, 3),
     "cpu_scale": (0.25, 0.5, 1, 1.5, 2, 3),
+    "energy_cost_s_per_j": (0.1, 1, 10, 100, 1e3, 1e4),
 }
 _LABELS = {
     "macros": "Number of macro stations",
@@ -84,6 +86,7 @@ _LABELS = {
     "macro_quota_factor": "Macro's quota factor",
     "small_quota_factor": "Small cells' quota factor",
     "joint_steps": "Steps of joint's search",
+    "energy_cost_s_per_j": "Price of energy (s/J)",
 }
 
 
@@ -93,7 +96,7 @@ def _numeric_fields() -> Iterator[tuple[str, bool]]:
         for name, kind in get_type_hints(settings).items():
             if numbers := {kind, *get_args(kind)} & {int, float}:
                 yield section + name, float not in numbers
-    yield "joint_steps", True
+    yield from (("joint_steps", True), ("energy_cost_s_per_j", False))
 
 
 def _named_axis(field: str, is_count: bool) -> tuple[str, Axis]:

@@ -27,7 +27,7 @@ RUN_TIME = "elapsed_ms"  # the only measure that does not repeat
 
 _USUAL_VALUES = 6
 _FIXED_BY_SITES = "macros", "area_km2", "strongest_links", "carrier_hz", "path_loss_exponent"
-_COSTS = "ul_latency_s", "compute_latency_s", "sum_latency_s", "objective_s", "missed_deadlines"
+_COSTS = "ul_latency_s", "compute_latency_s", "sum_latency_s", "objective_s", "priced_objective_s", "missed_deadlines"
 
 
 class DropError(SchemeError):
@@ -52,6 +52,7 @@ class Design:
     schemes: tuple[str, ...] = COMPARED
     sites: Sites | None = None
     tasks: int = DEFAULT_TASKS  # to simulate in each drop, if they have rates
+    energy_cost_s_per_j: float = 0.0
 
     @property
     def axis(self) -> Axis:
@@ -67,11 +68,16 @@ class Design:
         on_sites = self.sites is not None and self.sites.network.devices._have_rates
         return on_sites or self.base.task_rate_hz is not None or self.axis.field == "task_rate_hz"
 
+    @property
+    def prices_energy(self) -> bool:
+        return bool(self.energy_cost_s_per_j) or self.axis.field == "energy_cost_s_per_j"
+
     def checked_values(self, given: Iterable[float] | None) -> list[float]:
         """In order, and by default the usual ones. All that can be refused is, before any drop runs."""
         if reason := self._why_sweep_is_idle():
             raise InvalidInputError("--sweep", f"{self.sweep} would change nothing, since {reason}")
         check_number("tasks", self.tasks, whole=True)
+        check_number("energy_cost_s_per_j", self.energy_cost_s_per_j)
         listed = self._usual_values() if given is None else list(given) if isinstance(given, Iterable) else [given]
         if not listed:
             raise InvalidInputError("--values", f"must give at least one value of {self.sweep}")
@@ -80,6 +86,7 @@ class Design:
         values = sorted(set(map(float, listed)))
         for value in values:
             check_drawable(self.at(value).base, self.sites)
+            check_number("energy_cost_s_per_j", self.at(value).energy_cost_s_per_j)
             if not 0 <= (steps := self.at(value).joint_steps) <= RANGES["max_steps"].high:
                 raise InvalidInputError("joint_steps", RANGES["max_steps"].complaint(steps))
         return values
@@ -132,6 +139,7 @@ def run_drop(design: Design, place: Place, own: Mapping[str, OwnScheme] = {}) ->
     """A row for each scheme. `own` has those of the user."""
     (value, drop), network, rows = place, design.network_at(place), []
     seed, column, steps = seed_of(design.seed, drop), design.axis.column, design.at(value).joint_steps
+    price = design.at(value).energy_cost_s_per_j
     for scheme in design.schemes:
         if scheme in own:
             where = f"drop {drop} at {column} {value:g} (seed {seed})"
@@ -139,13 +147,18 @@ def run_drop(design: Design, place: Place, own: Mapping[str, OwnScheme] = {}) ->
                 asked, elapsed_ms = own[scheme].allocate(network, seed, where)
             except SchemeError as error:
                 raise DropError(str(error), error.trace, place) from None
-            allocation, measures = _measure_enforced(network, asked)
+            evaluation, measures = _measure_enforced(network, asked)
         else:
-            solution = duderan.solve(network, scheme, max_steps=steps, seed=seed, coupled=design.coupled)
-            allocation, measures, elapsed_ms = solution.allocation, _measure(solution.evaluation), solution.elapsed_ms
+            solution = duderan.solve(
+                network, scheme, max_steps=steps, seed=seed, coupled=design.coupled, energy_cost_s_per_j=price
+            )
+            evaluation, measures, elapsed_ms = solution.evaluation, _measure(solution.evaluation), solution.elapsed_ms
         if design.tasks and design.has_rates:
-            measures |= measure_tasks(network, allocation, design.tasks, seed)
+            measures |= measure_tasks(network, evaluation.allocation, design.tasks, seed)
             measures |= dict.fromkeys(LATENCIES if measures["broken_rules"] else ())  # a lost device would flatter them
+        measures["energy_j"] = None if measures["broken_rules"] else evaluation.sum_energy_j
+        weighted_j = float(network.devices.energy_weight @ evaluation.energy_j)
+        measures["priced_objective_s"] = measures["objective_s"] + price * weighted_j
         shown = int(value) if design.axis.is_count else value
         rows.append({column: shown, "drop": drop, "seed": seed, "scheme": scheme, **measures, RUN_TIME: elapsed_ms})
     return [row | ranked_last(row, rows, _COSTS) for row in rows]
@@ -167,7 +180,7 @@ def _measure(evaluation: duderan.Evaluation) -> Row:
     }
 
 
-def _measure_enforced(network: Network, allocation: duderan.Allocation) -> tuple[duderan.Allocation, Row]:
+def _measure_enforced(network: Network, allocation: duderan.Allocation) -> tuple[duderan.Evaluation, Row]:
     """What may stand of the allocation, and its measures.
 
     Losing a weak device would flatter the figures that cover only the served, so such a drop has none.
@@ -179,7 +192,7 @@ def _measure_enforced(network: Network, allocation: duderan.Allocation) -> tuple
         row["sum_latency_s"] = float(latency_s.total.sum())
         row["objective_s"] = float(latency_s.total @ network.devices.weight)
     rules = sorted({violation.rule.value for violation in audit.violations})
-    return audit.evaluation.allocation, row | {"broken_rules": len(audit.violations), "rules": " ".join(rules)}
+    return audit.evaluation, row | {"broken_rules": len(audit.violations), "rules": " ".join(rules)}
 
 
 def _summed_parts(latency_s: Latency) -> Row:

@@ -69,8 +69,23 @@ _IF_ANY = {
     "broken_rules": _Sweep("Broken rules", Curves("broken_rules", "number of broken rules")),
     "task_latency_p99": _Sweep("Slow tasks", Curves("task_p99_s", "99th percentile of latency (s)", True)),
 }
+_IF_PRICED = {
+    "energy": _Sweep("Energy", Curves("energy_j", "summed energy (J)", True)),
+    "priced_objective": _Sweep(
+        "Weighted latency plus the cost of energy", Curves("priced_objective_s", "latency plus energy cost (s)", True)
+    ),
+}
 _ON_PAPER_ONLY = "run_time", "sum_latency_difference"
-_NAMES = *_SWEEPS, *_OF_ALL_SIX, *_IF_ANY, *_ON_PAPER_ONLY, "rate_percentiles", "task_latency"
+_NAMES = (
+    *_SWEEPS,
+    *_OF_ALL_SIX,
+    *_IF_ANY,
+    *_IF_PRICED,
+    *_ON_PAPER_ONLY,
+    "rate_percentiles",
+    "task_latency",
+    "energy_latency",
+)
 
 
 def draw_figures(folder: Path, results: Results) -> int:
@@ -98,7 +113,7 @@ def draw_figures(folder: Path, results: Results) -> int:
 def _figures(results: Results) -> dict[str, _Figure]:
     styles, has_all_six = _styles(results), set(COMPARED) <= set(results.design.schemes)
     occurring = {measure for (_, _, measure, _), estimate in results.estimates.items() if estimate.value}
-    sweeps = _SWEEPS | (_OF_ALL_SIX if has_all_six else {})
+    sweeps = _SWEEPS | (_OF_ALL_SIX if has_all_six else {}) | (_IF_PRICED if results.design.prices_energy else {})
     sweeps |= {name: sweep for name, sweep in _IF_ANY.items() if sweep.curves.measure in occurring}
     if RUN_TIME in occurring:
         sweeps["run_time"] = _Sweep("Run time", Curves(RUN_TIME, "run time (ms)", True))
@@ -115,6 +130,8 @@ def _figures(results: Results) -> dict[str, _Figure]:
         others = {scheme: style for scheme, style in styles.items() if scheme != baseline}
         figures["sum_latency_difference"] = _Figure("", partial(panels.draw_differences, results, curves, others))
     figures["rate_percentiles"] = _Figure("Uplink rate percentiles", partial(panels.draw_rates, results, styles))
+    if results.design.prices_energy:
+        figures["energy_latency"] = _Figure("Energy against latency", partial(panels.draw_tradeoff, results, styles))
     if any(value == results.typical_value for value, _ in results.distributions):
         draw = partial(panels.draw_distribution, results, styles)
         figures["task_latency"] = _Figure("Latency of the simulated tasks of all drops", draw, statistics=())

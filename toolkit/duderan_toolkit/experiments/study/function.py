@@ -33,6 +33,7 @@ def study(
     seed: int = 0,
     joint_steps: int = 100_000,
     coupled: bool = False,
+    energy_cost_s_per_j: float = 0.0,
     tasks: int = DEFAULT_TASKS,
     out: str | os.PathLike[str] | None = None,
     baseline: str | None = None,
@@ -48,6 +49,7 @@ def study(
 
     At each of the `values` of the setting that `sweep` names, `drops` networks are drawn from `scenario`, or else on
     the stations and devices of `sites`. Where tasks have rates, about `tasks` of them are simulated in each network.
+    `joint` searches for `joint_steps` steps, and takes `coupled` and `energy_cost_s_per_j` as `duderan.solve` does.
 
     With `out`, the tables and figures are written to that folder, and `paper` adds PDF and SVG figures. They compare
     each scheme with `baseline`, which is the first by default, and show the `statistic` over the networks.
@@ -60,7 +62,7 @@ def study(
         check_flag("coupled", coupled)
         names, own = _schemes(schemes)
         base, on_sites = _networks(scenario, sites)
-        settings = int(seed), int(joint_steps), bool(coupled), names, on_sites, int(tasks)
+        settings = int(seed), int(joint_steps), bool(coupled), names, on_sites, int(tasks), energy_cost_s_per_j
         design = Design(chosen_sweep(sweep, on_sites), base, *settings)
         swept, presentation = design.checked_values(values), Presentation.of(names, baseline, statistic, paper)
         if out is None and presentation != Presentation.of(names):

@@ -85,6 +85,24 @@ def draw_rates(results: Results, styles: charts.Styles, panels: Sequence[Axes], 
         )
 
 
+def draw_tradeoff(results: Results, styles: charts.Styles, panels: Sequence[Axes], statistics: Sequence[str]) -> None:
+    """A point for each swept value. A scheme that the sweep does not move stays in one place."""
+    for panel, statistic in zip(panels, statistics, strict=True):
+        for scheme, style in styles.items():
+            energy_j, latency_s = (
+                np.array([results.estimates.get((at, scheme, measure, statistic), _MISSING) for at in results.values])
+                for measure in ("energy_j", "sum_latency_s")
+            )
+            (line,) = panel.plot(energy_j[:, 0], latency_s[:, 0], **style)
+            panel.vlines(energy_j[:, 0], *latency_s[:, 1:].T, color=line.get_color(), alpha=0.4, linewidth=0.8)
+        name = statistic.capitalize()
+        panel.set(xlabel=f"{name} summed energy (J)", ylabel=f"{name} sum latency (s)")
+        if panel.dataLim.xmin > 0:
+            panel.set_xscale("log")
+        if 0 < panel.dataLim.ymin < panel.dataLim.ymax / 2 < np.inf:
+            charts.use_log_scale(panel)
+
+
 def draw_distribution(results: Results, styles: charts.Styles, panels: Sequence[Axes], _: Sequence[str]) -> None:
     (panel,) = panels
     for scheme, style in styles.items():

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 
 def plot(network: Network, result: Result, path: FileName | None = None) -> "Figure":
-    """Draw the map, the latencies and the grid of subchannels, and write them to `path` if it is given.
+    """Draw a decision's map, latencies and subchannels, and return the figure. With `path`, also write it to a file.
 
-    `result` is a `Solution`, an `Audit`, the controller's `Decision`, or an `Allocation`, which is held to the rules.
+    `result` may be a `Solution`, an `Audit`, a controller's `Decision`, or an `Allocation` of your own. In your own, a
+    device that breaks a rule loses its slots, and is drawn with a charge in place of its latency.
     """
     from duderan_toolkit.output import charts
     from duderan_toolkit.output.plots.decision import draw_decision

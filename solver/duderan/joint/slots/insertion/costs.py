@@ -7,6 +7,7 @@ from duderan.compiler.jit import inline
 from duderan.compiler.lanes import Lanes, fill, load, sqrt, where
 from duderan.joint.slots.groups import Groups
 from duderan.joint.slots.insertion.tables import (
+    ENERGY,
     HEARD,
     HEARD_SQUARES,
     INTERFERENCE,
@@ -52,7 +53,7 @@ def _uplink_costs(tables: Tables, groups: Groups, link: int, start: int) -> tupl
     their sum in its place: F / (g p) + p H, with H the sum of e_v / S_v. That is least at p = sqrt(F / (g H)).
 
     If p is above the maximum, the others are lowered by that factor instead, provided that all of them are among the
-    victims.
+    victims. Where a price on energy holds p down, they are likewise lowered, but no further than into the noise.
     """
     links, layers = groups.links, tables.layers
     device, station = links.device[link], links.station[link]
@@ -64,14 +65,15 @@ def _uplink_costs(tables: Tables, groups: Groups, link: int, start: int) -> tupl
         layer, exposure = tables.layer[row], load(tables.snr, row, start)
         harm += exposure * load(layers, layer, PER_SIGNAL)
         victims += load(layers, layer, PRESENT)
-    balanced = sqrt((1 + interference) / (gain * harm))
+    wanted = excess = sqrt((1 + interference) / (gain * harm))
     surcharge = surcharge_of(links, device) * groups.limits.max_w[device]
     if surcharge > 0:
-        balanced = thrifty_power(links.air, balanced, gain / (1 + interference), surcharge)
+        wanted = thrifty_power(links.air, wanted, gain / (1 + interference), surcharge)
+        excess = lesser(sqrt(interference / (gain * harm)) / lesser(wanted, 1.0), 1 + interference)
     least_scale = where(victims < load(tables.by_group, SIZE, 0), 1.0, load(tables.by_group, LEAST_SCALE, 0))
-    scale = lesser(greater(1 / balanced, least_scale), 1.0)
+    scale = lesser(greater(1 / excess, least_scale), 1.0)
     floor = 1 + scale * interference
-    power = greater(lesser(balanced, 1.0), groups.limits.min_w[device] / groups.limits.max_w[device])
+    power = greater(lesser(wanted, 1.0), groups.limits.min_w[device] / groups.limits.max_w[device])
     if links.air.fading_relief > 0:
         floor = relieved(links.air, floor, scale * scale * load(tables.slots, station, SQUARES))
     cost = _work(tables, links, device) * (1 + surcharge * power) / lanes_nats(links.air, gain * power / floor)
@@ -82,7 +84,7 @@ def _uplink_costs(tables: Tables, groups: Groups, link: int, start: int) -> tupl
             squares = scale * scale * load(layers, layer, HEARD_SQUARES) + (exposure * power) * (exposure * power)
             floor = relieved(links.air, floor, squares)
         nats = lanes_nats(links.air, (scale * load(layers, layer, SIGNAL) + 1e-20) / floor)
-        cost += load(layers, layer, WORK) / nats - load(layers, layer, LATENCY)
+        cost += (load(layers, layer, WORK) + scale * load(layers, layer, ENERGY)) / nats - load(layers, layer, LATENCY)
     return cost, power, scale
 
 

@@ -5,9 +5,10 @@ import numpy as np
 from duderan.arrays import Ints
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import WIDTH, store
-from duderan.joint.slots.group import member_latency_s, priced_work, squares_w2
+from duderan.joint.slots.group import member_latency_s, squares_w2
 from duderan.joint.slots.groups import Groups
 from duderan.joint.slots.insertion.tables import (
+    ENERGY,
     HEARD,
     HEARD_SQUARES,
     INTERFERENCE,
@@ -93,7 +94,8 @@ def _fill_uplink(tables: Tables, groups: Groups, subchannel: int, lane: int, by_
         layer, signal = rank if by_rank else station, member["gain"] * power_w * per_noise
         tables.slots[station, TAKEN + lane] = layers[layer, PRESENT + lane] = 1
         layers[layer, HEARD + lane] = member["floor_w"] * per_noise - 1
-        layers[layer, WORK + lane] = priced_work(member) * per_unit
+        layers[layer, WORK + lane] = member["work"] * per_unit
+        layers[layer, ENERGY + lane] = member["work"] * member["surcharge_per_w"] * power_w * per_unit
         layers[layer, LATENCY + lane] = member["latency_s"] * per_unit
         layers[layer, SIGNAL + lane], layers[layer, PER_SIGNAL + lane] = signal, 1 / signal
         least_scale = max(least_scale, groups.limits.min_w[device] / power_w)

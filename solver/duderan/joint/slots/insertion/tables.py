@@ -16,8 +16,9 @@ _LEAST_SNR, MOST_SNR = 1e-21, 1e15
 MOST_RANKS = 16  # spare rows for each removed device. Larger groups are laid out by station
 
 # The fields of a row of `slots`, of `layers`, and the rows of `by_group`. All but INTERFERENCE are 0 without a member.
+# ENERGY is what a member's energy adds to its WORK, at the power that it has.
 TAKEN, INTERFERENCE, SQUARES, _SLOT_END = range(0, 4 * WIDTH, WIDTH)
-PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, HEARD_SQUARES, LAYER_END = range(0, 8 * WIDTH, WIDTH)
+PRESENT, HEARD, WORK, LATENCY, SIGNAL, PER_SIGNAL, HEARD_SQUARES, ENERGY, LAYER_END = range(0, 9 * WIDTH, WIDTH)
 LEAST_SCALE, SIZE = range(2)
 
 
