@@ -197,7 +197,7 @@ def test_no_price_buys_a_missed_deadline(control):
         for each in (network, with_devices(network, deadline_s=1.5 * fast_s))
     )
     assert free.sum_latency_s > 2 * fast_s
-    assert 1.4 * fast_s < due.sum_latency_s <= 1.5 * fast_s
+    assert 1.3 * fast_s < due.sum_latency_s <= 1.5 * fast_s
 
 
 def test_a_city_that_is_searched_in_regions_gains_from_its_steps():

@@ -6,6 +6,8 @@ kappa f^2 for each cycle, which is the dynamic power of CMOS logic whose voltage
 
 import math
 
+import numpy as np
+
 from duderan.arrays import Floats, Values
 from duderan.compiler.fast_math import greater, lanes_log1p, lesser
 from duderan.compiler.jit import formula, inline
@@ -23,6 +25,14 @@ def sending_j(power_w: Values, circuit_w: Values, sending_s: Values) -> Values:
 
 def local_work_j(kappa: Floats, cpu_hz: Floats, cycles: Floats) -> Floats:
     return kappa * cpu_hz**2 * cycles
+
+
+def most_for_deadline_j(max_power_w: Floats, circuit_w: Floats, local_j: Floats, deadline_s: Floats) -> Floats:
+    """The most that a task can take while it keeps its deadline, or 0 without one.
+
+    A search adds the cost of this to that of a miss, so that no price makes it worth missing a deadline to save energy.
+    """
+    return np.where(deadline_s > 0, np.fmax(sending_j(max_power_w, circuit_w, deadline_s), local_j), 0.0)
 
 
 def sending_weights(weight: Floats, price_s_per_j: Floats, circuit_w: Floats) -> tuple[Floats, Floats]:

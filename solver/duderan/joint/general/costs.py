@@ -55,12 +55,17 @@ def _bearer_cost_s(state: State, bearer: int) -> float:
     if cell == NOBODY:
         if bearer & DOWNLINK or not device["local_s"] >= 0:
             return 0.0
-        return float(device["local_cost_s"] + state.status[0]["miss_s"] * is_late_locally(device))
+        return float(device["local_cost_s"] + _penalty(state, bearer >> 1).miss_s * is_late_locally(device))
     held, sending_s = state.bearers[bearer], transfer_s(state, bearer)
     latency_s = sending_s + (0.0 if bearer & DOWNLINK else _relay_s(state, bearer))
     energy_s = energy_price(state.transfers[bearer], held["power"] * held["count"]) * sending_s
     handovers = is_handover(state.transfers[bearer]["held_station"], cell >> 1)
     return float(device["weight"] * latency_s + state.handover_cost_s * handovers + energy_s)
+
+
+@inline
+def _penalty(state: State, device: int) -> Penalty:
+    return Penalty(state.status[0]["miss_s"] + state.devices[device]["energy_miss_s"], state.status[0]["softness"])
 
 
 @inline
@@ -102,7 +107,7 @@ def _cost_deadlines(state: State, server: Record) -> None:
         if task["deadline_s"] > 0:
             latency_s = task["elsewhere_s"] + task["cycles"] / share_hz
             server["missed"] += is_late(latency_s, task["deadline_s"])
-            server["lateness_s"] += lateness_cost_s(penalty, latency_s, task["deadline_s"])
+            server["lateness_s"] += lateness_cost_s(_penalty(state, task["device"]), latency_s, task["deadline_s"])
             if task["margin_s"] > 0:
                 server["cost_s"] += lateness_cost_s(thin, latency_s + task["margin_s"], task["deadline_s"])
             _update_price(state, task, latency_s, max(share_hz / (task["root"] * level), 1.0))
@@ -128,12 +133,10 @@ def _update_price(state: State, task: Record, latency_s: float, share_ratio: flo
 
     A share that a deadline has raised by some ratio is what the square of that ratio times the weight would get.
     """
-    status, deadline_s, price = state.status[0], task["deadline_s"], task["weight"] * share_ratio**2
+    deadline_s, price = task["deadline_s"], task["weight"] * share_ratio**2
     late_s = latency_s + task["margin_s"] - deadline_s
     if late_s > 0:
-        price += (
-            lateness_cost_s(Penalty(status["miss_s"], status["softness"]), deadline_s + late_s, deadline_s) / late_s
-        )
+        price += lateness_cost_s(_penalty(state, task["device"]), deadline_s + late_s, deadline_s) / late_s
     transfer = state.transfers[2 * task["device"]]
     transfer["price"] += tuning.PRICE_STEP * (price - transfer["price"])
     state.transfers[2 * task["device"] + DOWNLINK]["price"] = transfer["price"]

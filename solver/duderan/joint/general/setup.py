@@ -28,6 +28,7 @@ from duderan.joint.general.state import (
     row_of,
 )
 from duderan.objective.compute import claims_and_work
+from duderan.objective.energy import most_for_deadline_j
 from duderan.objective.latency import local_costs_s
 from duderan.objective.sharing import TASK, root_of
 from duderan.problem.schedule import Schedule
@@ -110,6 +111,8 @@ def _devices(rules: Rules) -> Records:
     devices["cycles"], devices["weight"], devices["relay_s"] = problem.cpu_cycles, problem.weight, problem.relay_s
     devices["deadline_s"], devices["local_s"] = problem.deadline_s, problem.local_s
     devices["local_cost_s"] = local_costs_s(problem)
+    most_j = most_for_deadline_j(problem.max_power_w, problem.circuit_w, problem.local_j, problem.deadline_s)
+    devices["energy_miss_s"] = problem.energy_s_per_j * most_j
     devices["claim"], devices["work"] = claims_and_work(problem)
     devices["root"] = root_of(problem.weight, problem.cpu_cycles)
     devices["must_offload"], devices["is_coupled"] = np.isnan(problem.local_s) | rules.is_pinned, rules.is_coupled

@@ -55,6 +55,7 @@ DEVICE = np.dtype(
     [
         *((name, np.float64) for name in ("cycles", "weight", "deadline_s", "local_s", "relay_s", "claim", "work")),
         ("local_cost_s", np.float64),  # the weighted latency and the energy of working locally
+        ("energy_miss_s", np.float64),  # what the price of energy adds to the cost of missing its deadline
         ("root", np.float64),  # as in `TASK`
         ("must_offload", np.bool_),
         ("is_coupled", np.bool_),

@@ -8,6 +8,7 @@ from duderan.annealing.budget import STEPS_PER_ROUND, SearchOptions
 from duderan.annealing.ranking import energy_prices_s_per_j
 from duderan.arrays import Bools, Ints, Records
 from duderan.compiler.lanes import WIDTH, new_table
+from duderan.objective.energy import most_for_deadline_j
 from duderan.radio.links import NOBODY
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.state import new_state
@@ -16,6 +17,7 @@ from duderan.traffic.search.cooling import Cooling
 from duderan.traffic.search.draft import RIGHTS, STATUS, Search
 from duderan.traffic.search.rounds import anneal_layout
 from duderan.traffic.starts import Starts
+from duderan.units import watts_from_dbm
 
 # Prices for each pair of stations are finer, but beyond this much memory they cost more time than they save.
 _MOST_PRICE_BYTES = 16_000_000
@@ -41,13 +43,17 @@ class LayoutAnnealer:
         blocks *= blocks * 4 * WIDTH * (bands + 1) <= _MOST_PRICE_BYTES
         state, listed = new_state(scene, start, edges, blocks), 2 * max(devices, stations)
         members = np.bincount((2 * start.station + [[0], [1]])[:, start.offloads].ravel(), minlength=2 * stations)
+        prices, tasks = energy_prices_s_per_j(starts.network, options), scene.tasks
+        most_w = watts_from_dbm(tasks["max_power_dbm"])
+        most_j = most_for_deadline_j(most_w, tasks["circuit_power_w"], tasks["local_j"], tasks["deadline_s"])
         self.search = search = Search(
             state=state,
             rights=_rights(starts),
             is_open=_safe_pairs(starts),
             server_choices=_server_choices(scene),
             chooses_bands=starts.network.control == "bands",
-            energy_s_per_j=energy_prices_s_per_j(starts.network, options),
+            energy_s_per_j=prices,
+            energy_miss_s=prices * most_j,
             status=np.zeros(1, STATUS),
             room=scene.max_devices.repeat(2) - members,
             cost_s=np.zeros((2, devices)),

@@ -9,6 +9,7 @@ from duderan.annealing.draws import random_bits
 from duderan.arrays import Bools, Floats, Ints, Record, Records
 from duderan.compiler.jit import inline
 from duderan.compiler.lanes import LaneTable, fill, load, total
+from duderan.objective.deadlines import Penalty, lateness_cost_s
 from duderan.objective.energy import sending_j
 from duderan.objective.handovers import is_handover
 from duderan.radio.links import NOBODY
@@ -62,6 +63,7 @@ STATUS = np.dtype(
 )
 BEARERS, DEVICES, CELLS, GUESTS = range(4)
 _SUMMED, _RELIEVED = range(2)
+_ENERGY_MISS_FROM = 0.9  # of the deadline, which leaves room for the error of the search's quantile
 
 
 class Search(NamedTuple):
@@ -71,6 +73,7 @@ class Search(NamedTuple):
     server_choices: Ints  # to draw from, the faster servers more often
     chooses_bands: bool  # and powers
     energy_s_per_j: Floats  # K; the price of each device's energy
+    energy_miss_s: Floats  # K; what that adds to the cost of its being late
     status: Records  # 1
     room: Ints  # 2M
     cost_s: Floats  # 2 x K; each device's, and that in the draft
@@ -110,7 +113,7 @@ def device_cost_s(search: Search, device: int) -> float:
     task, times = state.scene.tasks[device], state.devices[device]
     cost_s: float = task["weight"] * mean_latency_s(times) + energy_cost_s(search, device)
     if task["deadline_s"] > 0:
-        cost_s += status["miss_s"] * soft_miss(lateness(search, device, 1.0) - 1, status["softness"])
+        cost_s += miss_cost_s(search, device, 1.0)
     if status["handover_cost_s"] and times["server"] != NOBODY:
         for direction in range(2):
             station = state.bearers[2 * device + direction]["cell"] >> 1
@@ -131,6 +134,14 @@ def energy_cost_s(search: Search, device: int) -> float:
         return float(price * task["local_j"])
     power_w = math.exp(NATS_PER_DB * (uplink["power_dbm"] - 30))
     return float(price * sending_j(power_w, task["circuit_power_w"], uplink["service_s"]))
+
+
+@inline
+def miss_cost_s(search: Search, device: int, factor: float) -> float:
+    """If its waits were longer by a factor. Energy's part begins only near the deadline, since a margin wastes it."""
+    status, late = search.status[0], lateness(search, device, factor)
+    energy_s = lateness_cost_s(Penalty(search.energy_miss_s[device], status["softness"]), late, _ENERGY_MISS_FROM)
+    return float(status["miss_s"] * soft_miss(late - 1, status["softness"]) + energy_s)
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duderan.annealing.budget import STEPS_PER_ROUND, Allowance, SearchOptions, spend
-from duderan.annealing.ranking import energy_prices_s_per_j, rank
+from duderan.annealing.ranking import rank
 from duderan.arrays import Floats
 from duderan.model.solution import Stage, StopReason, Stopwatch
 from duderan.traffic.judge import Judge, Scored
@@ -55,7 +55,7 @@ def search_layouts(judge: Judge, starts: Starts, options: SearchOptions, end_ms:
         stop_reason = StopReason.CONVERGED
     elif watch.elapsed_ms() + _SETTING_UP * scoring_ms < end_ms:
         annealing = _Annealing(
-            starts, options, _miss_s(judge, strongest, options), Allowance(options.most_rounds, end_ms), watch
+            starts, options, _miss_s(judge, strongest), Allowance(options.most_rounds, end_ms), watch
         )
         best = min(best, judge.score(annealing.run(best, is_running=best is not strongest)), key=standing)
         rounds = annealing.rounds
@@ -131,11 +131,10 @@ def _uplink_loads(scored: Scored) -> Floats:
     return np.nan_to_num(load, nan=float(np.isnan(load).all()))
 
 
-def _miss_s(judge: Judge, strongest: Scored, options: SearchOptions) -> float:
+def _miss_s(judge: Judge, strongest: Scored) -> float:
     """A late device costs many typical latencies, but less than it would to overload the others for its sake."""
     scene, (layout, outcome) = judge.scene, strongest
     tasks, offloads = scene.tasks[layout.offloads], layout.offloads
     alone_s = (tasks["bits"].T / outcome.rate_bps[:, offloads]).sum(axis=0) + sum(outcome.access_s)
     alone_s += tasks["cycles"] / scene.servers["cpu_hz"][layout.server[offloads]]
-    energy_s = (energy_prices_s_per_j(judge.network, options) * outcome.energy_j)[offloads]
-    return _MISS * (float(np.sqrt(tasks["weight"] * alone_s + energy_s).sum()) / max(len(tasks), 1)) ** 2
+    return _MISS * (float(np.sqrt(tasks["weight"] * alone_s).sum()) / max(len(tasks), 1)) ** 2

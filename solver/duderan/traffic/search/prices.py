@@ -19,9 +19,8 @@ from duderan.traffic.search.draft import (
     caused_harm_s,
     device_cost_s,
     energy_cost_s,
-    lateness,
     measure_harm,
-    soft_miss,
+    miss_cost_s,
 )
 
 _STEP = 0.01  # over which slopes by a load are taken
@@ -61,13 +60,12 @@ def set_prices(search: Search, is_due: tuple[bool, bool]) -> None:
 
 @inline
 def _urgency(search: Search, device: int) -> float:
-    task, status = search.state.scene.tasks[device], search.status[0]
+    task = search.state.scene.tasks[device]
     wait_s = waiting(search.state.devices[device])[0]
     if not (task["deadline_s"] > 0 and wait_s > 0):
         return float(task["weight"])
-    now, longer = lateness(search, device, 1 / _LONGER_WAIT) - 1, lateness(search, device, _LONGER_WAIT) - 1
-    rise = soft_miss(longer, status["softness"]) - soft_miss(now, status["softness"])
-    return float(task["weight"] + status["miss_s"] * rise / (wait_s * (_LONGER_WAIT - 1 / _LONGER_WAIT)))
+    rise_s = miss_cost_s(search, device, _LONGER_WAIT) - miss_cost_s(search, device, 1 / _LONGER_WAIT)
+    return float(task["weight"] + rise_s / (wait_s * (_LONGER_WAIT - 1 / _LONGER_WAIT)))
 
 
 @inline
