@@ -12,6 +12,7 @@ from duderan_toolkit.emulator import loop, world
 from duderan_toolkit.emulator.config import layered, read_toml
 from duderan_toolkit.emulator.holdings import as_allocation
 from duderan_toolkit.emulator.scoring import realise
+from duderan_toolkit.ns3.settings import STACK_DELAYS
 from duderan_toolkit.output import charts
 
 ROOT, SEEDS = Path(__file__).parents[1], range(5)
@@ -24,9 +25,10 @@ RUNS = {
     "joint, one subchannel each": ("joint", ONE_SUBCHANNEL, charts.GREEN),
     "joint, no local work": ("joint", {"local_cpu_hz": None}, None),
     "joint, coupled": ("joint", {"coupled": True}, None),
+    "joint, LTE's access delays": ("joint", {"radio": SETTINGS["radio"] | STACK_DELAYS}, None),
     "joint": ("joint", {}, charts.VERMILION),
 }
-DASHES = ":", "-.", "--", "-", "-", "-"
+DASHES = ":", "-.", "--", "-", "-", "-", "-"
 
 
 def run(client, scheme, changes):

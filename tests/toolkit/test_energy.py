@@ -10,7 +10,7 @@ import pytest
 import duderan
 from duderan import Scenario
 from duderan_toolkit import Client, load, study
-from duderan_toolkit.experiments.study import figures
+from duderan_toolkit.experiments.study import figures, latex
 from duderan_toolkit.experiments.study.design import Design
 from duderan_toolkit.experiments.study.results import Presentation, Results
 from duderan_toolkit.output import charts
@@ -46,6 +46,7 @@ def test_a_study_draws_energy_against_latency():
     results = Results.of(
         Design("energy-cost", scenario, 0, 2000, schemes=schemes), prices, rows, Presentation.of(schemes)
     )
+    assert "Priced objective (s)" in latex.table(results)
     _, (panel,) = charts.new_figure("")
     figures._figures(results)["energy_latency"].draw([panel], ["mean"])
     fixed, priced = (line.get_xydata().tolist() for line in panel.lines)
@@ -76,3 +77,13 @@ def test_a_stored_study_resumes_only_at_its_own_price(capsys, tmp_path):
 def test_a_study_refuses_a_bad_price(settings):
     with pytest.raises(duderan.InvalidInputError, match="energy_cost_s_per_j"):
         study(**settings)
+
+
+def test_an_import_reads_a_circuit_power_in_milliwatts(capsys, tmp_path):
+    (stations := tmp_path / "stations.csv").write_text("id,x_m,y_m\nnorth,0,0\nsouth,0,200\n")
+    (devices := tmp_path / "devices.csv").write_text(
+        "x_m,y_m,Circuit power (mW),Energy weight\n9,9,100,2\n5,90,1.5 W,0\n"
+    )
+    in_process(capsys, "import", "--stations", stations, "--devices", devices, "--out", tmp_path / "out.json")
+    read = load(tmp_path / "out.json").devices
+    assert (read.circuit_power_w.tolist(), read.energy_weight.tolist()) == ([0.1, 1.5], [2, 0])

@@ -33,7 +33,7 @@ def network():
         for name, declared in properties(type(nodes)).items():
             usual = np.nan_to_num(getattr(nodes, name), nan=declared.allowed.low)
             steps = rows * min(1, (declared.allowed.high - declared.allowed.low) / 10)
-            columns[name] = np.where(usual + rows <= declared.allowed.high, usual + steps, usual - steps)
+            columns[name] = np.where(usual + steps <= declared.allowed.high, usual + steps, usual - steps)
         if isinstance(nodes, duderan.Devices):
             columns["forbidden_stations"] = [[row % 4] for row in rows]
             columns["arrivals"] = [("poisson", "periodic")[row % 2] for row in rows]

@@ -69,7 +69,7 @@ def test_every_number_of_a_scenario_can_be_swept_and_has_a_label():
     settings = vars(scenario) | vars(scenario.radio) | vars(scenario.matching)
     numbers = {name for name, value in settings.items() if isinstance(value, int | float | None)}
     numbers -= {"fading", "contiguous_uplink", "control", "servers"}
-    assert {axis.column for axis in AXES.values()} == numbers | {"joint_steps"}
+    assert {axis.column for axis in AXES.values()} == numbers | {"joint_steps", "energy_cost_s_per_j"}
     assert all(axis.label != axis.column for axis in AXES.values())
 
 

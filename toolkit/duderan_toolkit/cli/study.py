@@ -120,14 +120,15 @@ def _report(results: Results, drops: int, out: Path) -> None:
 
     figures, statistic = outputs.write(out, results), results.presentation.statistic
     swept, schemes, rows, estimates = results.values, results.design.schemes, results.rows, results.estimates
+    measure, name = results.headline
     table = [
-        (f"{value:g}", *(figure(estimates[value, scheme, "sum_latency_s", statistic].value) for scheme in schemes))
+        (f"{value:g}", *(figure(estimates[value, scheme, measure, statistic].value) for scheme in schemes))
         for value in swept
     ]
     print_table((results.design.axis.column, *schemes), table)
     say()
     files = f"{figures} figures, drops.csv, summary.csv and the other tables are in {out}"
-    say(f"{statistic.capitalize()} sum latency in seconds, over {drops} drops. {files}.")
+    say(f"{statistic.capitalize()} {name} in seconds, over {drops} drops. {files}.")
     for scheme in filter(is_own, schemes):
         broken = [row for row in rows if row["scheme"] == scheme and row["broken_rules"]]
         rules = ", ".join(sorted({rule for row in broken for rule in row["rules"].split()}))

@@ -27,7 +27,8 @@ Arrays = dict[str, NDArray[Any]]
 
 VERSION = 1
 _OF_RATES = "rate_hz", "on_time"
-_NO_INPUTS = *_OF_RATES, "pci"  # rates come with the traffic, and a PCI is only a name
+# Rates come with the traffic, a PCI is only a name, and the labels put no price on energy.
+_NO_INPUTS = *_OF_RATES, "pci", "circuit_power_w", "local_kappa", "energy_weight"
 _OF_TIMING = "ul_time_share", "dl_time_share", "ul_access_delay_s", "dl_access_delay_s"
 _MOST_MAT_BYTES = 2**31 - 2**10  # of one array, in the format that both MATLAB and SciPy write
 

@@ -24,6 +24,7 @@ _FACTORS = {
     "s": _same("s sec secs second seconds") | _same("ms msec", 1e-3) | _same("us \u03bcs", 1e-6),
     "bits": _scaled("bit bits") | _scaled("byte bytes", 8) | {"kib": 8 << 10, "mib": 8 << 20},
     "cycles": _scaled("cycles"),
+    "w": _same("w watt watts") | {"mw": 1e-3},
     "db": _same("db"),
     "dbm": _same("dbm"),
     "latitude": _same("\xb0 deg degree degrees dd"),

@@ -26,20 +26,20 @@ def escaped(text: str) -> str:
 def table(results: Results) -> str:
     """It needs the package booktabs."""
     design, (baseline, statistic, _) = results.design, results.presentation
-    drops = 1 + max(row["drop"] for row in results.rows)
+    drops, (measure, name) = 1 + max(row["drop"] for row in results.rows), results.headline
     lines = [
         r"\begin{table}",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{Sum latency, its paired difference from {escaped(baseline)}, and run time: {statistic}s over"
+        rf"\caption{{{name.capitalize()}, its paired difference from {escaped(baseline)}, and run time: {statistic}s over"
         rf" {drops} random network{'s' * (drops > 1)}, with 95\% bootstrap intervals.}}",
         r"\begin{tabular}{@{}lrrr@{}}",
         r"\toprule",
-        r"Scheme & Sum latency (s) & Difference (s) & Time (ms) \\",
+        rf"Scheme & {name.capitalize()} (s) & Difference (s) & Time (ms) \\",
     ]
     for value in results.values:
         lines += [r"\midrule", rf"\multicolumn{{4}}{{@{{}}l}}{{\emph{{{escaped(design.axis.label)}: {value:g}}}}} \\"]
         for scheme in design.schemes:
-            latency = value, scheme, "sum_latency_s", statistic
+            latency = value, scheme, measure, statistic
             time_ms = results.estimates.get((value, scheme, RUN_TIME, statistic))
             cells = (
                 # The braces keep a name's first [ or * from being read as part of the line break before it.

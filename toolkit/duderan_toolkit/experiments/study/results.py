@@ -45,6 +45,15 @@ class Results(NamedTuple):
         return cls(design, values, presentation, plain, estimate_all(plain, column), differences, pool(rows, column))
 
     @property
+    def headline(self) -> tuple[str, str]:
+        """The measure by which the tables compare the schemes, and its name."""
+        return (
+            ("priced_objective_s", "priced objective")
+            if self.design.prices_energy
+            else ("sum_latency_s", "sum latency")
+        )
+
+    @property
     def typical_value(self) -> float:
         """The swept value nearest to the setting's own, for the figures that show only one."""
         design = self.design
