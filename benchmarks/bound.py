@@ -1,4 +1,4 @@
-"""Every scheme's proven gap at the paper's size, and the time to prove a small network's optimum (docs/bound.md)."""
+"""Every scheme's proven gap at the paper's size, and the time to prove a small network's optimum."""
 
 import argparse
 import time

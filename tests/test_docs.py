@@ -14,7 +14,7 @@ import pytest
 from duderan_toolkit.ns3 import build
 from tests.processes import EXAMPLES, ROOT, in_process, slow
 
-TUTORIAL, PLAN_TUTORIAL = ROOT / "docs/tutorial.md", ROOT / "docs/tutorial-plan.md"
+TUTORIAL, PLAN_TUTORIAL = ROOT / "docs/schemes.md", ROOT / "docs/plan.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DOCUMENTED_URL = "http://127.0.0.1:8000"
 # Flags that cut a command short. Those that never end, or that install, have only their arguments checked here.
@@ -38,8 +38,8 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language) and page not in (TUTORIAL, PLAN_TUTORIAL)]
+def pages_with(language, *tested_apart):
+    pages = [page for page in PAGES if blocks(page, language) and page not in tested_apart]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -69,7 +69,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with("sh")
+@pages_with("sh", TUTORIAL, PLAN_TUTORIAL)
 @slow
 @pytest.mark.usefixtures("folder")
 def test_commands_succeed(page, server, capsys):
@@ -81,12 +81,15 @@ def test_commands_succeed(page, server, capsys):
 
 
 @slow
-def test_the_tutorial_leads_from_sites_to_a_figure(folder):
+def test_the_tutorial_leads_from_sites_to_a_figure(folder, server):
     (source,) = blocks(TUTORIAL, "python")
     assert (EXAMPLES / "own_scheme.py").read_text().endswith(source)
     assert len(source[source.index("def ") :].splitlines()) == 15
     (folder / "mine.py").write_text(source)
-    _, _, solved, studied = map(in_shell, commands(TUTORIAL))
+    _, _, solved, studied, emulated = (
+        in_shell(each.replace(DOCUMENTED_URL, server.url)) for each in commands(TUTORIAL)
+    )
+    assert "mine:greedy" in emulated
     latency_s = float(re.search(r"Sum latency ([\d.]+) s", solved)[1])
     assert f"a sum latency of {latency_s:.0f} s" in TUTORIAL.read_text(encoding="utf-8")
     assert studied.split()[:4] == ["devices", "mine:greedy", "spa-sm-opa", "joint"]
@@ -107,7 +110,7 @@ def test_the_second_tutorial_leads_from_two_lists_to_a_plan(folder):
     assert [each["position_m"] for each in plan["upgrades"] if each["kind"] == "station"] == [[60, 30, 8]]
 
 
-@pages_with("python")
+@pages_with("python", TUTORIAL)
 @pytest.mark.usefixtures("folder")
 def test_python_runs(page, server, capsys):
     for block in blocks(page, "python"):

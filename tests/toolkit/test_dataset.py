@@ -112,7 +112,7 @@ def test_a_data_set_without_traffic_has_no_new_arrays(written):
 
 
 def test_every_array_is_documented(written):
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/dataset.md").read_text()))
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/learning.md").read_text()))
     assert {name for name in written("--count=1", *TRAFFIC) if not name.startswith("radio_")} <= documented
 
 

@@ -1,4 +1,4 @@
-"""Named settings for a carrier or a place. docs/presets.md has each value's source, or says that it is assumed."""
+"""Named settings for a carrier or a place. docs/import.md has each value's source, or says that it is assumed."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping

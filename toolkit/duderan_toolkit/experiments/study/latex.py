@@ -30,8 +30,8 @@ def table(results: Results) -> str:
     lines = [
         r"\begin{table}",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{name.capitalize()}, its paired difference from {escaped(baseline)}, and run time: {statistic}s over"
-        rf" {drops} random network{'s' * (drops > 1)}, with 95\% bootstrap intervals.}}",
+        rf"\caption{{{name.capitalize()}, its paired difference from {escaped(baseline)}, and run time: "
+        rf"{statistic}s over {drops} random network{'s' * (drops > 1)}, with 95\% bootstrap intervals.}}",
         r"\begin{tabular}{@{}lrrr@{}}",
         r"\toprule",
         rf"Scheme & {name.capitalize()} (s) & Difference (s) & Time (ms) \\",
