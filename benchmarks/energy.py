@@ -73,9 +73,7 @@ def draw(priced, caps):
     ):
         panel.plot(*points.mean(axis=0).T[::-1], "o-", label=label, color=colour, markersize=4)
     for price, (latency_s, energy_j) in zip(PRICES_S_PER_J, priced.mean(axis=0), strict=True):
-        panel.annotate(
-            f"{price:g} s/J", (energy_j, latency_s), (0, 9), textcoords="offset points", ha="left", size=8
-        )
+        panel.annotate(f"{price:g} s/J", (energy_j, latency_s), (0, 9), textcoords="offset points", ha="left", size=8)
     panel.set(xscale="log", xlabel="Mean summed energy (J)", ylabel="Mean sum latency (s)")
     charts.use_log_scale(panel)
     charts.save(figure, PICTURE)

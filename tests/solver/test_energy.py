@@ -13,7 +13,7 @@ from duderan import Radio, Scenario
 from duderan.joint.slots.rounds import EXCHANGE, REASSIGN, RELOCATE
 from tests.moves import booking_tolerance, run_rounds
 from tests.oracle import Model, awkward_network, city, network_from_loss, slots_of, watts
-from tests.traffic_model import at, small
+from tests.traffic_model import at, awkward_traffic, small
 from tests.whole_model import WholeModel, mixed_network, with_devices, with_radio
 
 LTE_LIKE = Radio(ul_snr_gap_db=4, bandwidth_efficiency=0.9, max_spectral_efficiency=3.6)
@@ -75,6 +75,20 @@ def test_any_mix_of_features_keeps_the_rules_and_reports_the_true_energy(seed):
     assert solution.energy_cost_s == pytest.approx(price * network.devices.energy_weight @ audit.evaluation.energy_j)
     if network.reports is None:
         np.testing.assert_allclose(solution.evaluation.energy_j, WholeModel(network).energy_j(solution.allocation))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_on_shared_bands_it_costs_no_more_than_the_strongest_cell(seed):
+    network, price = (
+        with_energy(awkward_traffic(seed, control=("bands", "cells")[seed % 2])[0], seed),
+        10.0 ** (seed % 9),
+    )
+
+    def standing(scheme):
+        scored = duderan.solve(network, scheme, max_steps=500, energy_cost_s_per_j=price).evaluation
+        return len(scored.unserved), scored.unstable.any(), scored.missed_deadlines, cost_s(network, scored, price)
+
+    assert standing("joint") <= standing("strongest")
 
 
 @pytest.mark.parametrize("price", [10, 1e3, 1e6])
