@@ -140,9 +140,14 @@ def _rate_bps(air: Air, device: int) -> float:
     return air.bps_per_nat * (worst * turns if air.adapts_to_worst else summed)
 
 
-def busy_rates_bps(scene: Scene, gain: LaneTable, layout: Layout) -> Floats:
-    """2 x K, while every link has data."""
-    return np.array([_all_busy_bps(new_air(scene, gain, layout, direction)) for direction in (UL, DL)])
+def all_busy(scene: Scene, gain: LaneTable, layout: Layout) -> tuple[Floats, Floats]:
+    """While every link has data: the 2 x K rates, and each uplink's mean share of the turns on its subchannels."""
+    ul, dl = (new_air(scene, gain, layout, direction) for direction in (UL, DL))
+    rate_bps = np.array([_all_busy_bps(ul), _all_busy_bps(dl)])  # this also counts the holders
+    served, share = layout.offloads, np.zeros(len(ul.station))
+    subchannels = ul.held[served] * ul.width
+    share[served] = (subchannels / ul.holders[ul.station[served]].clip(1)).sum(axis=1) / subchannels.sum(axis=1).clip(1)
+    return rate_bps, share
 
 
 @kernel

@@ -10,7 +10,7 @@ from duderan.compiler.lanes import LaneTable
 from duderan.objective.energy import sending_j
 from duderan.objective.latency import Outcome, Queues
 from duderan.radio.links import NOBODY
-from duderan.traffic.air import busy_rates_bps
+from duderan.traffic.air import all_busy
 from duderan.traffic.layout import Layout
 from duderan.traffic.model.latency import (
     compute_crowd,
@@ -40,9 +40,9 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
     power_w, sending_s = watts_from_dbm(bearers["sent_dbm"]) * bearers["width"], bearers["service_s"][UL]
     if gain is not None:
         # Without bursts there is nothing to average, so the rates are exact.
-        rate_bps = busy_rates_bps(scene, gain, layout)
+        rate_bps, share_of_turns = all_busy(scene, gain, layout)
         np.divide(tasks["bits"].T, rate_bps, out=mean_s[:CPU], where=offloads)
-        offered[:], sending_s = np.nan, mean_s[UL] * _share_of_turns(layout)
+        offered[:], sending_s = np.nan, mean_s[UL] * share_of_turns
     energy_j = np.where(offloads, sending_j(power_w[UL], tasks["circuit_power_w"], sending_s), 0)
     access_s = scene.ul.access_s, scene.dl.access_s
     backhaul_s = np.maximum(state.devices["fixed_s"] - (access_s[UL] + access_s[DL]), 0)
@@ -71,14 +71,6 @@ def predict(scene: Scene, layout: Layout, gain: LaneTable | None) -> Outcome:
         access_s=access_s,
         queues=Queues(layout.server, 1 - late_shares, bottleneck, offered),
     )
-
-
-def _share_of_turns(layout: Layout) -> Floats:
-    """Each uplink's, as a mean over its subchannels, while every link has data."""
-    held, station = layout.held[UL] & layout.offloads[:, None], layout.station[UL]
-    holders = np.zeros((station.max(initial=0) + 1, held.shape[1]))
-    np.add.at(holders, station, held)
-    return np.asarray((held / holders[station].clip(1)).sum(axis=1) / held.sum(axis=1).clip(1))
 
 
 @kernel
