@@ -1,12 +1,12 @@
 """Which networks the bound covers, and such a network as plain arrays. A link is `device * stations + station`."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from duderan import InvalidInputError, Network
 from duderan.arrays import Bools, Floats, Ints
+from duderan.problem.build import airs_of
 from duderan.units import NATS_PER_DB, watts_from_dbm
 
 _MOST_LINKS, _MOST_SLOT_CHOICES = 5000, 500_000
@@ -66,6 +66,7 @@ def check_covered(network: Network) -> None:
 def instance_of(network: Network, served: Ints) -> Instance:
     devices, stations, radio, channel = network.devices, network.stations, network.radio, network.channel
     weight, has_server = devices.weight[served], stations.cpu_hz > 0
+    ul_air, dl_air = airs_of(radio)
     is_allowed = np.tile(stations.max_devices > 0, (len(devices), 1))
     for device, forbidden in enumerate(devices.forbidden_stations or ()):
         is_allowed[device, list(forbidden)] = False
@@ -74,19 +75,18 @@ def instance_of(network: Network, served: Ints) -> Instance:
         gain = (channel.ul_gain if is_uplink else channel.dl_gain)[channel.link_of[served]].transpose(2, 0, 1)
         if is_uplink:
             power_w = watts_from_dbm(devices.max_power_dbm[served, None])
-            bits, share, gap_db = devices.input_bits, radio.ul_time_share, radio.ul_snr_gap_db
+            bits, air = devices.input_bits, ul_air
         else:
             power_w = watts_from_dbm(stations.max_power_dbm) / radio.subchannels
-            bits, share, gap_db = devices.output_bits, radio.dl_time_share, None
+            bits, air = devices.output_bits, dl_air
         snr = np.ascontiguousarray(gain * power_w / radio.noise_w)
         is_usable = (snr >= 10 ** (radio.min_snr_db / 10) * (1 - _ROUNDING)) & is_allowed[served]
-        nats_per_s = share * radio.subchannel_bandwidth_hz * radio.bandwidth_efficiency / math.log(2)
         return Direction(
             is_uplink,
             snr,
             (is_usable & has_server if is_uplink else is_usable).reshape(radio.subchannels, -1),
-            weight * bits[served] / nats_per_s,
-            10 ** ((radio.snr_gap_db if gap_db is None else gap_db) / 10),
+            weight * bits[served] / air.bps_per_nat,
+            air.snr_gap,
             (devices.min_power_dbm - devices.max_power_dbm)[served] * NATS_PER_DB,
         )
 

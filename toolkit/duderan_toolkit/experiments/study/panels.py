@@ -58,8 +58,8 @@ def draw_sweep(
                 panel.errorbar([x], [(low + high) / 2], [(high - low) / 2], fmt="none", ecolor=look["color"], capsize=3)
         panel.set(xlabel=results.design.axis.label, ylabel=f"{statistic.capitalize()} {curves.label}")
         _mark_values(panel, values)
-        if curves.is_logarithmic and 0 < panel.dataLim.ymin < panel.dataLim.ymax / 2 < np.inf:
-            charts.use_log_scale(panel)
+        if curves.is_logarithmic:
+            _use_log_scale_if_wide(panel)
     if limits is not None:
         panels[0].set_ylim(limits)
 
@@ -99,8 +99,7 @@ def draw_tradeoff(results: Results, styles: charts.Styles, panels: Sequence[Axes
         panel.set(xlabel=f"{name} summed energy (J)", ylabel=f"{name} sum latency (s)")
         if panel.dataLim.xmin > 0:
             panel.set_xscale("log")
-        if 0 < panel.dataLim.ymin < panel.dataLim.ymax / 2 < np.inf:
-            charts.use_log_scale(panel)
+        _use_log_scale_if_wide(panel)
 
 
 def draw_distribution(results: Results, styles: charts.Styles, panels: Sequence[Axes], _: Sequence[str]) -> None:
@@ -110,6 +109,11 @@ def draw_distribution(results: Results, styles: charts.Styles, panels: Sequence[
     panel.set(xscale="log", xlabel=f"Task latency (s)\n{_at_typical_value(results)}")
     panel.set(ylim=(max(panel.dataLim.minposy, _LEAST_SHARE) / 1.5, 1.5), ylabel="Share of tasks that take longer")
     panel.set_yscale("log", nonpositive="mask")
+
+
+def _use_log_scale_if_wide(panel: Axes) -> None:
+    if 0 < panel.dataLim.ymin < panel.dataLim.ymax / 2 < np.inf:
+        charts.use_log_scale(panel)
 
 
 def _at_typical_value(results: Results) -> str:
